@@ -1,0 +1,1 @@
+"""Taylor coefficients of ``fun`` along a curve."""
