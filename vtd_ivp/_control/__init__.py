@@ -1,0 +1,1 @@
+"""Policy from step to step: sizes, degrees, stops and the end of a run."""

@@ -1,0 +1,200 @@
+"""Steps whose size follows the error estimate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from math import copysign, nextafter, ulp
+
+import numpy as np
+from scipy.integrate import OdeSolver
+
+from .._common import Array, StepFailure
+from .._linalg.layout import Layout
+from .._problem.problem import Problem
+from .._step.engine import Engine
+from .._step.newton import Trouble
+from .settings import Limits, Method
+from .stall import StallWatch, explain
+from .step_size import StepSizeControl, first_step
+from .stepper import Stepper
+from .stops import Stop, find_jump
+
+# A step stretches this much to reach a stop.
+STRETCH = 1.05
+# After an error this large, or a second failure, `fun` is searched for a jump.
+SUSPICIOUS_ERROR = 30.0
+SMALLEST_STEP = 1e-280
+# A run fails after this many steps in a row that span only a few numbers each.
+FEW_NUMBERS = 16
+MAX_CRAWL = 500
+MAX_GAP_STEPS = 2000
+GAP_DEGREE = 5
+
+
+class AdaptiveStepper(Stepper):
+    """Accepts a step if the jump estimate meets the tolerance."""
+
+    fixed = False
+
+    def __init__(
+        self, problem: Problem, method: Method, stops: list[Stop], y: Array, limits: Limits,
+        slope: Array | None = None,
+    ) -> None:  # fmt: skip
+        super().__init__(problem, method, stops, y)
+        self._limits = limits
+        self._direction = copysign(1.0, self.stop - self.t)
+        self._control = StepSizeControl(self.equations.tableau.r)
+        self._watch = StallWatch(problem, method.k, self.t)
+        self._crawl = 0
+        self._h = limits.first_step or self._guess(slope)
+
+    def _guess(self, slope: Array | None = None) -> float:
+        r = self.equations.tableau.r
+        return first_step(self.problem, self.t, self.stop, self.window, self.y, r, slope)
+
+    def _pass_stop(self) -> None:
+        super()._pass_stop()
+        self._control.restart(self.equations.tableau.r)
+        self._h = min(self._h, self._guess())
+
+    def _advance(self) -> None:
+        t, limits, control = self.t, self._limits, self._control
+        size, cause, failures = self._h, None, 0
+        if size < limits.min_step:
+            size = limits.min_step
+        while True:
+            if size > limits.max_step:
+                size = limits.max_step
+            end = self._landing(size)
+            h = end - t
+            if size < FEW_NUMBERS * ulp(t) or size < SMALLEST_STEP:
+                if self._at_resolution(size, cause):
+                    return
+            else:
+                self._crawl = 0
+            cause = self._solve(h, end)
+            if cause is None:
+                error = self._estimate()
+                if error <= 1:
+                    break
+                self.stats.rejected += 1
+                smaller = control.rejected(abs(h), error)
+            else:
+                error, smaller = 0.0, control.failed(abs(h))
+            failures += 1
+            self._watch.failed(t, cause, self.engine.failure)
+            if (failures > 1 or error > SUSPICIOUS_ERROR) and self._stop_at_jump(end):
+                size, failures = min(size, self._h), 0
+                continue
+            if min(size, abs(h)) <= limits.min_step:
+                raise StepFailure(
+                    f"The step size would fall below `min_step` = {limits.min_step:g} because "
+                    f"{self._explain(cause)}, or lower `min_step`."
+                )
+            size = max(min(smaller, 0.9 * size), limits.min_step)
+        self.error = error
+        self._accept(end)
+        proposed = control.accepted(abs(h), error, self.newton.factor_cost, self.newton.rate)
+        # A step cut short by a stop says little about the next one.
+        self._h = max(proposed, size) if end == self.stop else proposed
+        if self.method.k & 1:
+            self._watch.odd_step(self)
+
+    def _estimate(self) -> float:
+        return self.engine.estimate()
+
+    def _landing(self, size: float) -> float:
+        """Return the end of a step of about this size that leaves no sliver before a stop."""
+        t, limits = self.t, self._limits
+        room = abs(self.stop - t)
+        if room < 2 * size:
+            given = self.stats.steps == 0 and size == limits.first_step
+            if room <= size or room <= min(STRETCH * size, limits.max_step) and not given:
+                return self.stop
+            if not given and room >= 2 * limits.min_step:
+                size = room / 2
+        end = t + self._direction * size
+        if abs(end - t) > limits.max_step:
+            end = nextafter(end, t)
+        return end if end != t else nextafter(t, self.stop)
+
+    def _stop_at_jump(self, end: float) -> bool:
+        """Look for a jump of `fun` in the failed step, and make it a stop."""
+        earliest, latest = self.window
+        start, end = (min(max(t, earliest), latest) for t in (self.t, end))
+        jump = find_jump(self.problem, start, end, self.y) if start != end else None
+        if jump is None:
+            return False
+        ahead = self._stops[-1]
+        if jump.time == ahead.time:
+            self._stops[-1] = ahead._replace(before=jump.before)
+        else:
+            self._stops.append(jump)
+        self._confine()
+        if jump.time == self.t:
+            self._pass_stop()
+        return True
+
+    def _explain(self, cause: Trouble | None) -> str:
+        return explain(self.problem, cause, self.engine.failure)
+
+    def _at_resolution(self, size: float, cause: Trouble | None) -> bool:
+        """Deal with a step near the spacing of numbers; return whether it has been made."""
+        t, spacing = self.t, abs(nextafter(self.t, self.stop) - self.t)
+        if self._limits.max_step < spacing:
+            if self.stats.steps == 0 and size == self._limits.max_step:
+                return False  # SciPy's solvers make one step before they give up
+            raise StepFailure(f"{OdeSolver.TOO_SMALL_STEP} Raise `max_step`.")
+        self._crawl += 1
+        if size >= max(spacing / 2, SMALLEST_STEP) and self._crawl < MAX_CRAWL:
+            return False
+        solvable = cause in (None, Trouble.DIVERGED) and spacing > SMALLEST_STEP
+        if solvable and self._crawl < MAX_CRAWL and self._cross_gap():
+            return True
+        raise StepFailure(f"{OdeSolver.TOO_SMALL_STEP} It shrank because {self._explain(cause)}.")
+
+    def _cross_gap(self) -> bool:
+        """Reach the next number by steps on a clock of their own, which starts at zero."""
+        end = nextafter(self.t, self.stop)
+        time = min(max(end, self.window[0]), self.window[1])
+        method = Method(GAP_DEGREE, 0)
+        stops = [Stop(end - self.t, time, time), Stop(0.0, time, time)]
+        inner = _GapStepper(self.problem, method, stops, self.y, Limits())
+        try:
+            for _ in range(MAX_GAP_STEPS):
+                inner._advance()
+                if inner.t == inner.stop:
+                    break
+            else:
+                return False
+        except StepFailure:
+            return False
+        self.t_old, self._y_first, self.t, self.y = self.t, self.y, end, inner.y
+        self.table, self.iterations, self.error = self.equations.tableau, inner.iterations, inner.error
+        self._series, self._improved = np.zeros((self.table.r + 2, len(self.y)), self.y.dtype), None
+        self._series[:2] = (self.y + self._y_first) / 2, (self.y - self._y_first) / 2
+        self._build()
+        self._begin()
+        self._control.restart(self.table.r)
+        self._h = 2 * ulp(end)
+        return True
+
+
+class _GapStepper(AdaptiveStepper):
+    """Steps between two neighbouring numbers, where time stands still and no output is asked."""
+
+    def _make_engine(self, layout: Layout) -> Engine:
+        return Engine(self.problem, layout)
+
+    def _confine(self) -> None:
+        self.stop, time, _ = self._stops[-1]
+        self.window = (time, time)
+        self.engine.confine(time, time)
+
+    def _estimate(self) -> float:
+        # An algebraic variable may jump here, and no step is short enough to follow that.
+        error = self.engine.estimate()
+        return self.engine.filtered_estimate() if self.problem.mass.singular else error
+
+    def _cross_gap(self) -> bool:
+        return False

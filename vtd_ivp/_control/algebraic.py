@@ -1,0 +1,105 @@
+"""Starting and restarting a problem whose mass matrix is singular."""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from .._common import Array, StepFailure, quiet, warn
+from .._linalg.pattern import PatternGrew
+from .._problem.consistency import HigherIndex, NotConsistent, consistent_state
+from .._problem.problem import Problem
+from .._scheme.tableau import tableau
+from .._step.engine import Engine
+from .._step.equations import collocation
+from .._step.newton import Goal, Newton
+from .step_size import first_step
+from .stops import Stop, window
+
+HIGHER_INDEX = (
+    "The algebraic equations do not determine the algebraic variables, so the DAE has an index "
+    "above 1. Pass `var_index` with the index 1, 2 or 3 of each variable."
+)
+# Variables of higher index are read off trial steps of this degree.
+TRIAL_DEGREE = 4
+TRIAL_STEPS = 8
+# A trial step's jump is no mere error if it exceeds the step's highest term this many times.
+TRUE_JUMP = 10.0
+
+
+def initial_state(problem: Problem, behind: Stop, ahead: Stop, y0: Array) -> Array:
+    """Return a consistent `y0`, and warn if that is not the given one."""
+    try:
+        y = _settled(problem, behind, ahead, y0)
+    except NotConsistent as error:
+        raise ValueError(
+            f"`y0` is not consistent with the algebraic equations and could not be corrected: "
+            f"{error}. Check the equations, give a better `y0`, or pass `var_index` if the "
+            "index exceeds 1."
+        ) from None
+    with quiet():
+        change = abs(y - y0)
+        scale = problem.tolerance.scale(y0, y, inf, problem.arithmetic.tiny)
+        significant = change > np.maximum(scale, 100 * problem.arithmetic.eps * abs(y).max())
+    if significant.any():
+        worst = int(np.argmax(change * significant))
+        warn(
+            f"`y0` is inconsistent with the algebraic equations and was corrected by up to "
+            f"{change[worst]:.3g}: component {worst} went from {y0[worst]:.6g} to {y[worst]:.6g}."
+        )
+    return y
+
+
+def restarted_state(problem: Problem, behind: Stop, ahead: Stop, y: Array) -> Array:
+    """Return the state just after a stop, where the algebraic variables may jump."""
+    try:
+        return _settled(problem, behind, ahead, y)
+    except NotConsistent as error:
+        raise StepFailure(
+            f"The algebraic equations cannot be met after the jump here: {error}. "
+            "Check `fun` beyond this time."
+        ) from None
+
+
+def _settled(problem: Problem, behind: Stop, ahead: Stop, y: Array) -> Array:
+    times = window(behind, ahead)
+    try:
+        y = consistent_state(problem, min(max(behind.time, times[0]), times[1]), y)
+    except HigherIndex:
+        raise StepFailure(HIGHER_INDEX) from None
+    while problem.tolerance.excess is not None:
+        try:
+            return _meet_hidden_constraints(problem, behind, ahead, y)
+        except PatternGrew:
+            continue
+    return y
+
+
+def _meet_hidden_constraints(problem: Problem, behind: Stop, ahead: Stop, y: Array) -> Array:
+    """Correct variables of index 2, then 3, to where a discontinuous Galerkin step jumps."""
+    excess, layout, t = problem.tolerance.excess, problem.layout(), behind.time
+    assert excess is not None
+    engine, table = Engine(problem, layout), tableau(TRIAL_DEGREE, 0)
+    newton = Newton(engine, problem, layout, Goal.of(problem, fixed=True))
+    newton.use(collocation(problem, table, None))
+    times = window(behind, ahead)
+    engine.confine(*times)
+    h = first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE) * np.sign(ahead.time - t) / 4
+    for _ in range(TRIAL_STEPS):
+        engine.start(y, problem.jacobian.initial if problem.jacobian.constant else None)
+        newton.start(problem.jacobian.constant)
+        if newton.solve(t, h, t + h) is not None:
+            h /= 8
+            continue
+        engine.estimate()
+        series = engine.series()
+        with quiet():
+            jump = -series[-1] * np.polynomial.chebyshev.chebval(-1, table.node_series)
+            highest = series[-2] - series[-1] * table.node_series[-2]
+            allowed = problem.tolerance.scale(y, y + jump, inf, problem.arithmetic.tiny)
+            off = (abs(jump) > TRUE_JUMP * abs(highest) + allowed) & (excess > 0)
+        if not off.any():
+            break
+        y = np.where(off & (excess == excess[off].min()), y + jump, y)
+    return y

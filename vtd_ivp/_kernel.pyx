@@ -1,0 +1,557 @@
+# cython: language_level=3, boundscheck=False, wraparound=False, cdivision=True, auto_pickle=False
+"""The compiled engine for real problems with dense or banded matrices.
+
+`_step/engine.py` documents the interface and holds the constants.
+"""
+
+cimport cython
+cimport scipy.linalg.cython_lapack as lapack
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from cpython.exc cimport PyErr_Clear
+from cpython.float cimport PyFloat_AS_DOUBLE
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, fabs, pow
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+from vtd_ivp._common import Interval
+from vtd_ivp._scheme.arithmetic import DOUBLE
+from vtd_ivp._step import engine as shared
+
+cdef extern from "Python.h":
+    int get_buffer "PyObject_GetBuffer"(object, Py_buffer *, int)  # leaves the error to the caller
+    Py_ssize_t Py_REFCNT(object)
+    void *PyMem_Calloc(size_t, size_t)
+
+cdef extern from "_lanes.h" nogil:
+    ctypedef Py_ssize_t index_t
+    void mix(index_t n, int rows, const double *matrix, const double *source, int source_width,
+             const index_t *gather, double *out, int width, const index_t *scatter)
+    void multiply(index_t n, const index_t *starts, const index_t *columns, const double *values,
+                  int per_stage, const double *source, double *out, int width)
+    double largest(const double *a, const double *b, const double *weights, int width)
+    int factor_lanes(index_t n, index_t lower, index_t upper, index_t stride, double *a,
+                     int *pivots)
+    void solve_lanes(index_t n, index_t lower, index_t reach, index_t stride, const double *a,
+                     const int *pivots, double *x, int width)
+
+cdef enum:
+    BLOCK = 8  # as in _lanes.h
+    LANES = 4
+    WIDEST = 16  # room for the data of the highest degree
+    MAX_SAMPLES = 5
+
+cdef object ndarray = np.ndarray, empty = np.empty, intp = np.intp
+cdef object ascontiguousarray = np.ascontiguousarray
+cdef double TINY = DOUBLE.tiny
+cdef double CENTRE = shared.CENTRE
+cdef double NOISE = shared.NOISE_ROUNDINGS * DBL_EPSILON
+cdef double LEAST_TURN = 1 / shared.LARGEST_EXTRAPOLATION
+cdef int MAX_SWEEPS = shared.MAX_SWEEPS
+
+
+cdef inline int lane_of(int shift) noexcept nogil:
+    """Return where a shift's real part lies in a row; its imaginary part is LANES further on."""
+    return shift // LANES * BLOCK + shift % LANES
+
+
+cdef inline void chebyshev(double x, int count, double *out, int stride) noexcept:
+    """Write T_1 to T_count at the point x of [0, 1]."""
+    cdef double before = 1, value = 2 * x - 1, twice = 2 * value
+    cdef int j
+    for j in range(count):
+        out[j * stride] = value
+        before, value = value, twice * value - before
+
+
+include "_kernel_memory.pxi"
+include "_kernel_calls.pxi"
+include "_kernel_systems.pxi"
+
+
+@cython.final
+cdef class Tables:
+    """A tableau's matrices, transposed and padded for `mix`."""
+
+    cdef int size, left, stages, end, probe_count, count, width
+    cdef double error_constant
+    cdef double points[WIDEST]
+    cdef double probes[WIDEST]
+    cdef double weights[WIDEST]
+    cdef double shifts[WIDEST]
+    cdef double slopes[WIDEST * WIDEST]
+    cdef double series[WIDEST * WIDEST]
+    cdef double inherit[WIDEST * WIDEST]
+    cdef double from_probes[WIDEST * WIDEST]
+    cdef double forward[WIDEST * WIDEST]
+    cdef double backward[WIDEST * WIDEST]
+
+    def __init__(self, tableau):
+        self.size, self.left, self.stages = tableau.r + 1, tableau.left, tableau.stages
+        self.end, self.probe_count = tableau.end, len(tableau.probes)
+        self.error_constant = tableau.error_constant
+        self.width = BLOCK if self.size <= BLOCK else WIDEST
+        shifts, forward, backward = tableau.decoupling.halved()
+        self.count = len(shifts)
+        # Idle lanes factorise a copy of the first matrix and solve for zero.
+        lanes = np.array([lane_of(i) for i in range(WIDEST // 2)])
+        padded = np.empty(WIDEST)
+        padded[lanes], padded[lanes + LANES] = shifts[0].real, shifts[0].imag
+        lanes = lanes[:self.count]
+        padded[lanes], padded[lanes + LANES] = shifts.real, shifts.imag
+        to_lanes = np.zeros((self.width, self.stages))
+        to_lanes[lanes], to_lanes[lanes + LANES] = forward.real, forward.imag
+        from_lanes = np.zeros((self.stages, self.width))
+        from_lanes[:, lanes], from_lanes[:, lanes + LANES] = backward.real, -backward.imag
+        read_rows(padded[:, None], self.shifts, 1, WIDEST, WIDEST)
+        self.fill(self.points, np.diag(tableau.times_x)[:, None])
+        self.fill(self.probes, tableau.probes[:, None])
+        self.fill(self.weights, tableau.weights[:, None])
+        self.fill(self.slopes, tableau.slopes)
+        self.fill(self.series, tableau.series[1:])
+        self.fill(self.inherit, tableau.inherit)
+        self.fill(self.from_probes, tableau.from_probes)
+        self.fill(self.forward, to_lanes)
+        self.fill(self.backward, from_lanes)
+
+    cdef int fill(self, double *target, matrix) except -1:
+        return read_rows(matrix, target, matrix.shape[1], self.width, matrix.shape[0])
+
+
+@cython.final
+cdef class Engine:
+    cdef readonly double remainder, relative
+    cdef public double sweep_share, sweep_floor
+    cdef public str failure
+    cdef Memory memory
+    cdef Calls calls
+    cdef Systems systems
+    cdef Tables table
+    cdef object tables_of, load, stats, state
+    cdef index_t n, size
+    cdef double t, h, end, earliest, latest, shared_tolerance, time_scale, state_size
+    cdef double taylor_h, guide_h, origin
+    cdef int guide_size, guide_width, sample_count, iterations
+    cdef bint identity, anchored
+    cdef double norms[WIDEST]
+    cdef double offsets[MAX_SAMPLES]
+    cdef double *samples[MAX_SAMPLES]
+    cdef index_t *mass_starts
+    cdef index_t *mass_columns
+    cdef double *mass
+    cdef double *excess
+    # Jacobians
+    cdef double *frozen
+    cdef double *deviation
+    # Vectors
+    cdef double *y
+    cdef double *y_before
+    cdef double *inverse_scale
+    cdef double *point
+    # Stage arrays
+    cdef double *data
+    cdef double *taylor
+    cdef double *guide
+    cdef double *increment
+    cdef double *previous
+    cdef double *work
+    cdef double *other
+
+    def __init__(self, problem, layout, tables_of):
+        self.memory = memory = Memory()
+        self.calls, self.systems = Calls(problem), Systems(layout)
+        self.tables_of, self.stats, self.failure = tables_of, problem.stats, ""
+        self.n, self.size = self.calls.n, self.calls.size
+        mass, tolerance = problem.mass, problem.tolerance
+        self.identity, self.mass = mass.identity, self.memory.copy(mass.values)
+        if not self.identity:
+            self.mass_starts = self.memory.starts(mass.pattern)
+            self.mass_columns = self.memory.columns(mass.pattern)
+        self.shared_tolerance, self.time_scale = tolerance.shared, tolerance.time_scale
+        if tolerance.excess is not None:
+            self.excess = self.memory.copy(tolerance.excess)
+        self.frozen = self.memory.doubles(self.size)
+        self.y, self.y_before = self.memory.doubles(self.n), self.memory.doubles(self.n)
+        self.inverse_scale, self.point = self.memory.doubles(self.n), self.memory.doubles(self.n)
+        self.data, self.taylor, self.guide = self.stages(), self.stages(), self.stages()
+        self.increment, self.previous = self.stages(), self.stages()
+        self.work, self.other = self.stages(), self.stages()
+
+    cdef double *stages(self) except NULL:
+        return self.memory.doubles(self.n * WIDEST)
+
+    cdef double *sample(self, int index) except NULL:
+        if self.samples[index] == NULL:
+            self.samples[index] = self.memory.doubles(self.size)
+        return self.samples[index]
+
+    def use(self, equations):
+        self.table = self.tables_of(equations.tableau)
+        self.load = None if equations.plain else equations.load
+
+    def confine(self, double earliest, double latest):
+        self.earliest, self.latest = earliest, latest
+
+    def start(self, y, jacobian):
+        read_rows(y[None], self.y, self.n, 1, 1)
+        self.state = y.copy()
+        self.guide_size = self.sample_count = 0
+        self.taylor_h = 1
+        self.anchored = jacobian is not None
+        if self.anchored and self.size:
+            read_rows(jacobian[None], self.frozen, self.size, 1, 1)
+            memcpy(self.sample(0), self.frozen, self.size * sizeof(double))
+
+    def inherit(self, taylor, double h):
+        read_rows(taylor, self.taylor, self.n, BLOCK, self.table.left)
+        self.taylor_h = h
+
+    def inherited(self):
+        return rows_of(self.taylor, self.n, BLOCK, self.table.left), self.taylor_h
+
+    cdef inline double time(self, double x) noexcept:
+        return min(max(self.end if x == 1 else self.t + x * self.h, self.earliest), self.latest)
+
+    def predict(self, double t, double h, double end):
+        cdef Tables table = self.table
+        cdef int width = table.width, j
+        cdef double power = 1
+        cdef index_t c
+        self.t, self.h, self.end, self.iterations = t, h, end, 0
+        if self.guide_size:
+            self.extrapolate()
+        else:
+            memset(self.data, 0, self.n * width * sizeof(double))
+        for j in range(table.left):
+            power *= h / self.taylor_h
+            for c in range(self.n):
+                self.data[c * width + table.stages + j] = self.taylor[c * BLOCK + j] * power
+        self.rescale()
+
+    cdef void extrapolate(self) noexcept:
+        cdef Tables table = self.table
+        cdef double values[WIDEST * WIDEST]
+        cdef double weights[WIDEST * WIDEST]
+        cdef double at_origin[WIDEST]
+        cdef double ratio = self.h / self.guide_h, smallest = INFINITY, term
+        cdef int probes = table.probe_count, count = 1, i, j
+        chebyshev(self.origin, self.guide_size, at_origin, 1)
+        for i in range(probes):
+            chebyshev(self.origin + ratio * table.probes[i], self.guide_size, values + i, probes)
+        for j in range(self.guide_size):
+            term = self.norms[j] * max(fabs(values[j * probes + probes - 1]), 1.0)
+            if term <= smallest:
+                smallest, count = term, j + 1
+            for i in range(probes):
+                values[j * probes + i] -= at_origin[j]
+        mix(count, probes, table.from_probes, values, probes, NULL, weights, table.width, NULL)
+        mix(self.n, count, weights, self.guide, self.guide_width, NULL, self.data, table.width, NULL)
+
+    cdef inline double leniency(self, index_t c) noexcept:
+        return pow(max(self.time_scale / fabs(self.h), 1.0), self.excess[c]) if self.excess else 1
+
+    cdef void rescale(self) noexcept:
+        cdef double *change = self.data + self.table.end
+        cdef double *scale = self.inverse_scale
+        cdef double *rtol = self.calls.rtol
+        cdef double *atol = self.calls.atol
+        cdef double top = 0, floor
+        cdef int width = self.table.width
+        cdef index_t c
+        for c in range(self.n):
+            scale[c] = max(fabs(self.y[c]), fabs(self.y[c] + change[c * width]))
+            top = max(top, scale[c])
+        self.state_size, floor = top + TINY, self.shared_tolerance * top + TINY
+        for c in range(self.n):
+            scale[c] = 1 / (atol[c] + rtol[c] * scale[c] + floor)
+        if self.excess:
+            for c in range(self.n):
+                scale[c] /= self.leniency(c)
+
+    def linearize(self, points):
+        cdef Tables table = self.table
+        cdef double values[WIDEST]
+        cdef double at_start[WIDEST]
+        cdef double weights[WIDEST]
+        cdef double x, total
+        cdef int count = len(points), width = table.width, index, i, j
+        cdef index_t c
+        if not 0 < count <= MAX_SAMPLES:
+            raise ValueError("the kernel has no room for this number of Jacobians")
+        self.sample_count = 0
+        chebyshev(0, table.size, at_start, 1)
+        for index in range(count):
+            x = points[index]
+            self.offsets[index] = x * self.h
+            if x == 0 and self.anchored:
+                continue
+            if index == 0:
+                self.anchored = False
+            chebyshev(x, table.size, values, 1)
+            for i in range(table.size):
+                total = 0
+                for j in range(table.size):
+                    total += table.series[i * width + j] * (values[j] - at_start[j])
+                weights[i] = total
+            for c in range(self.n):
+                total = 0
+                for i in range(table.size):
+                    total += weights[i] * self.data[c * width + i]
+                self.point[c] = self.y[c] + total
+            if not self.calls.linearize(self.time(x), self.point, self.data + table.end, width,
+                                        self.sample(index)):
+                return False
+            if x == 0:
+                self.anchored = True
+        self.sample_count = count
+        memcpy(self.frozen, self.samples[count - 1], self.size * sizeof(double))
+        return True
+
+    def factor(self):
+        if self.sample_count > 1:
+            self.interpolate()
+        self.stats.nlu += self.table.count
+        if self.systems.factor(self.table, self.h, self.mass, self.frozen):
+            return True
+        self.failure = "the matrix is singular"
+        return False
+
+    cdef double lagrange(self, int index, double x) noexcept:
+        cdef double weight = 1
+        cdef int other
+        for other in range(self.sample_count):
+            if other != index:
+                weight *= (x * self.h - self.offsets[other]) / (self.offsets[index] - self.offsets[other])
+        return weight
+
+    cdef int interpolate(self) except -1:
+        cdef Tables table = self.table
+        cdef double centre[MAX_SAMPLES]
+        cdef double weights[MAX_SAMPLES * WIDEST]
+        cdef double total
+        cdef int count = self.sample_count, width = table.width, index, i
+        cdef index_t e
+        if self.deviation == NULL:
+            self.deviation = self.memory.doubles(self.size * (WIDEST + MAX_SAMPLES))
+        cdef double *gathered = self.deviation + self.size * WIDEST
+        for index in range(count):
+            centre[index] = self.lagrange(index, CENTRE)
+            for i in range(width):
+                weights[index * width + i] = (
+                    self.h * (self.lagrange(index, table.points[i]) - centre[index])
+                    if i < table.stages else 0)
+        for e in range(self.size):
+            total = 0
+            for index in range(count):
+                gathered[e * count + index] = self.samples[index][e]
+                total += centre[index] * self.samples[index][e]
+            self.frozen[e] = total
+        mix(self.size, count, weights, gathered, count, NULL, self.deviation, width, NULL)
+        return 0
+
+    cdef void precondition(self, double *residual, double *out) noexcept:
+        """Solve with the factors; `out` may be `residual`, and `other` is overwritten."""
+        cdef Tables table = self.table
+        cdef int width = table.width
+        cdef index_t *rank = self.systems.rank
+        mix(self.n, table.stages, table.forward, residual, width, NULL, self.other, width, rank)
+        self.systems.solve(self.other, width)
+        mix(self.n, width, table.backward, self.other, width, rank, out, width, NULL)
+
+    cdef double norm(self, double *stages) noexcept:
+        cdef int width = self.table.width
+        cdef double size = 0
+        cdef index_t c
+        for c in range(self.n):
+            size = max(size, largest(stages + c * width, NULL, self.table.weights, width)
+                       * self.inverse_scale[c])
+        return size
+
+    cdef void sweep(self) noexcept:
+        """Correct the increment for the part of the Jacobian that the factors leave out."""
+        cdef double *change = self.increment
+        cdef double before = self.norm(change), size
+        cdef double enough = max(self.sweep_share * before, self.sweep_floor)
+        cdef int width = self.table.width, _
+        cdef index_t i
+        for _ in range(MAX_SWEEPS):
+            if not before > enough:
+                return
+            multiply(self.n, self.calls.starts, self.calls.columns, self.deviation, True, change,
+                     self.other, width)
+            self.work, self.other = self.other, self.work
+            change = self.work
+            self.precondition(change, change)
+            size = self.norm(change)
+            if not size < before:
+                return
+            for i in range(self.n * width):
+                self.increment[i] += change[i]
+            before = size
+
+    cdef int evaluate(self) except -1:
+        """Put the load into `work`."""
+        cdef Tables table = self.table
+        cdef int width = table.width, i
+        cdef double *state
+        cdef index_t c
+        memset(self.work, 0, self.n * width * sizeof(double))
+        if self.load is not None:
+            step = Interval(self.t, self.h, self.end, self.earliest, self.latest)
+            load = self.load(step, self.state, rows_of(self.data, self.n, width, table.size))
+            return read_rows(load, self.work, self.n, width, table.stages)
+        self.stats.nfev += table.stages
+        for i in range(table.stages):
+            state = self.calls.state()
+            for c in range(self.n):
+                state[c] = self.y[c] + self.data[c * width + i]
+            self.calls.evaluate(self.time(table.points[i]), self.work + i, width)
+        return 0
+
+    def iterate(self):
+        cdef Tables table = self.table
+        cdef int width = table.width
+        cdef index_t count = self.n * width, i
+        cdef double h = self.h
+        self.stats.newton_iterations += 1
+        self.evaluate()
+        if not all_finite(self.work, count):
+            return NAN
+        self.increment, self.previous = self.previous, self.increment
+        cdef double *inertia = self.increment
+        cdef double *residual = self.work
+        mix(self.n, table.size, table.slopes, self.data, width, NULL, inertia, width, NULL)
+        if not self.identity:
+            multiply(self.n, self.mass_starts, self.mass_columns, self.mass, False, inertia,
+                     self.other, width)
+            inertia = self.other
+        for i in range(count):
+            residual[i] = h * residual[i] - inertia[i]
+        self.precondition(residual, self.increment)
+        if self.sample_count > 1:
+            self.sweep()
+        for i in range(count):
+            self.data[i] += self.increment[i]
+        self.rescale()
+        if not (all_finite(self.data, count) and self.state_size < INFINITY):
+            return INFINITY
+        return self.measure()
+
+    cdef double measure(self) noexcept:
+        cdef double *weights = self.table.weights
+        cdef double noise = NOISE * self.state_size
+        cdef double norm = 0, remainder = 0, top = 0, size, scaled, turn
+        cdef int width = self.table.width
+        cdef index_t c
+        for c in range(self.n):
+            size = largest(self.increment + c * width, NULL, weights, width)
+            scaled = size * self.inverse_scale[c]
+            norm, top = max(norm, scaled), max(top, size / self.leniency(c) if self.excess else size)
+            if self.iterations and scaled > remainder * LEAST_TURN:
+                turn = largest(self.increment + c * width, self.previous + c * width, weights, width)
+                turn = max(turn, (size if size <= noise else size * LEAST_TURN) + TINY)
+                remainder = max(remainder, scaled * (size / turn))
+        self.remainder = remainder if self.iterations else INFINITY
+        self.relative = top / self.state_size
+        self.iterations += 1
+        return norm
+
+    def set_unknowns(self, unknowns):
+        read_rows(unknowns, self.data, self.n, self.table.width, self.table.stages)
+        self.iterations = 0
+        self.rescale()
+
+    def estimate(self):
+        cdef Tables table = self.table
+        cdef int width = table.width, j
+        cdef double norms[WIDEST]
+        cdef index_t c
+        mix(self.n, table.size, table.series, self.data, width, NULL, self.guide, width, NULL)
+        self.guide_size, self.guide_width, self.guide_h, self.origin = table.size, width, self.h, 0
+        memset(norms, 0, sizeof(norms))
+        for c in range(self.n):
+            for j in range(table.size):
+                norms[j] = max(norms[j], fabs(self.guide[c * width + j]) * self.inverse_scale[c])
+        memcpy(self.norms, norms, sizeof(norms))
+        memcpy(self.y_before, self.y, self.n * sizeof(double))
+        return norms[table.size - 1] * table.error_constant
+
+    @property
+    def spectrum(self):
+        return [self.norms[j] for j in range(self.guide_size)]
+
+    def accept(self):
+        cdef Tables table = self.table
+        cdef int last = self.sample_count - 1, width = table.width, j
+        cdef index_t c
+        self.anchored = last > 0 and self.offsets[last] == self.h
+        if last > 0:
+            memcpy(self.frozen, self.samples[last], self.size * sizeof(double))
+            self.samples[0], self.samples[last] = self.samples[last], self.samples[0]
+        self.sample_count, self.origin, self.taylor_h = 0, 1, self.h
+        if table.left:
+            mix(self.n, table.size, table.inherit, self.data, width, NULL, self.work, width, NULL)
+            for c in range(self.n):
+                for j in range(table.left):
+                    self.taylor[c * BLOCK + j] = self.work[c * width + j]
+        for c in range(self.n):
+            self.y[c] += self.data[c * width + table.end]
+        if self.load is not None:
+            self.state = vector_of(self.y, self.n, 1)
+        return vector_of(self.y, self.n, 1)
+
+    def series(self):
+        series = empty((self.guide_size + 1, self.n))
+        cdef double *out = data_of(series)
+        cdef double term, rest
+        cdef index_t n = self.n, c
+        cdef int j
+        for c in range(n):
+            rest = 0  # the series at x = 0, without its constant
+            for j in range(self.guide_size - 1, -1, -1):
+                term = out[(j + 1) * n + c] = self.guide[c * self.guide_width + j]
+                rest += term if j % 2 else -term
+            out[c] = self.y_before[c] - rest
+        return series
+
+
+cdef bint all_finite(double *values, index_t count) noexcept:
+    cdef double poison[BLOCK]
+    cdef index_t i
+    cdef int l
+    memset(poison, 0, sizeof(poison))
+    for i in range(count // BLOCK):
+        for l in range(BLOCK):
+            poison[l] += 0 * values[i * BLOCK + l]
+    for l in range(1, BLOCK):
+        poison[0] += poison[l]
+    return poison[0] == 0
+
+
+def evaluate(series, first, last, double start, double end, times):
+    """Evaluate a step's real series at a vector of times, with `first` and `last` at its ends."""
+    series, times = ascontiguousarray(series, float), ascontiguousarray(times, float)
+    cdef index_t size = len(series), n = len(first), count = len(times), c, i, j
+    result = empty((count, n))
+    if count == 0:
+        return result.T
+    cdef double *terms = data_of(series)
+    cdef double *t = data_of(times)
+    cdef double *out = data_of(result)
+    cdef double values[2 * WIDEST]
+    if size > 2 * WIDEST:
+        raise ValueError("the kernel has no room for a series of this length")
+    for i in range(count):
+        if t[i] == start or t[i] == end:
+            read_rows((last if t[i] == end else first)[None], out, n, 1, 1)
+        else:
+            values[0] = 1
+            chebyshev((t[i] - start) / (end - start), size - 1, values + 1, 1)
+            memset(out, 0, n * sizeof(double))
+            for j in range(size - 1, -1, -1):
+                for c in range(n):
+                    out[c] += values[j] * terms[j * n + c]
+        out += n
+    return result.T

@@ -1,0 +1,230 @@
+"""Dense, banded and sparse storage for linear combinations of matrices, and their LU factors."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import get_lapack_funcs
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
+
+from .._common import Array
+from .pattern import Pattern
+
+Solve = Callable[[Array], Array]
+
+# Up to this many off-diagonals, band LU beat SuperLU on 2-D grids.
+NARROW_BAND = 64
+# A wider band still wins when it is nearly full: its storage over the number of entries.
+FULL_BAND = 3
+# Below this many off-diagonals a reordering cannot gain enough to pay for itself.
+WORTH_REORDERING = 6
+# A matrix this small is factorised faster densely than by SuperLU.
+SMALL_MATRIX = 100
+# SuperLU keeps a diagonal pivot down to this share of the largest in its column.
+DIAGONAL_PIVOT_THRESHOLD = 0.01
+
+
+class LinearSolverError(Exception):
+    """A matrix is singular, or the user's solver failed on it."""
+
+
+class Layout(ABC):
+    """Flat storage with room for every entry of some patterns."""
+
+    name: str
+    size: int
+    # Whether solves are exact to rounding, and whether they gain from running in threads.
+    direct = True
+    threadable = False
+
+    def __init__(self, patterns: Sequence[Pattern]) -> None:
+        self.n = patterns[0].n
+        self.patterns = patterns
+        self._places: list[Any] | None = None
+
+    @abstractmethod
+    def places(self, pattern: Pattern) -> Array:
+        """Return the position of each entry of a pattern."""
+
+    @abstractmethod
+    def factor(self, storage: Array) -> Solve:
+        """Factorise an assembled matrix, which may be overwritten."""
+
+    @abstractmethod
+    def work(self) -> tuple[float, float]:
+        """Return the multiplications of a factorisation and of a solve."""
+
+    def assemble(self, factors: Sequence[Any], values: Sequence[Array]) -> Array:
+        """Add up multiples of matrices, one for each pattern."""
+        if self._places is None:
+            self._places = [self.places(pattern) for pattern in self.patterns]
+        storage = np.zeros(self.size, dtype=np.result_type(*factors, *(v.dtype for v in values)))
+        for places, factor, entries in zip(self._places, factors, values, strict=True):
+            storage[places] += factor * entries
+        return storage
+
+    def prepare(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve | None:
+        """Do what the first factorisation must do alone, and return it if one was made."""
+        return None
+
+    def solver(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
+        """Assemble and factorise."""
+        return self.prepare(factors, values) or self.factor(self.assemble(factors, values))
+
+
+class DenseLayout(Layout):
+    """A full matrix, column by column."""
+
+    name = "dense"
+
+    def __init__(self, patterns: Sequence[Pattern]) -> None:
+        super().__init__(patterns)
+        self.size = self.n**2
+
+    def places(self, pattern: Pattern) -> Array:
+        """See `Layout`."""
+        if pattern.dense:
+            return np.arange(self.size).reshape(self.n, self.n).T.ravel()
+        return pattern.columns * self.n + pattern.rows
+
+    def matrix(self, storage: Array) -> Array:
+        """View the storage as a matrix."""
+        return storage.reshape(self.n, self.n).T
+
+    def factor(self, storage: Array) -> Solve:
+        """See `Layout`."""
+        getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (storage,))
+        lu, pivots, info = getrf(self.matrix(storage), overwrite_a=True)
+        if info > 0:
+            raise LinearSolverError("the matrix is singular")
+        return lambda b: getrs(lu, pivots, b)[0]
+
+    def work(self) -> tuple[float, float]:
+        """See `Layout`."""
+        return self.n**3 / 3, self.n**2
+
+
+class BandLayout(Layout):
+    """LAPACK's band storage of the matrix whose row and column i have moved to `rank[i]`."""
+
+    name = "banded"
+
+    def __init__(self, patterns: Sequence[Pattern], rank: Array) -> None:
+        super().__init__(patterns)
+        self.rank = rank
+        offsets = [rank[pattern.columns] - rank[pattern.rows] for pattern in patterns]
+        self.lower = -min(int(each.min(initial=0)) for each in offsets)
+        self.upper = max(int(each.max(initial=0)) for each in offsets)
+        self.width = self.lower + self.upper
+        # Row exchanges fill in `lower` more diagonals.
+        self.height = self.width + self.lower + 1
+        self.size = self.n * self.height
+
+    def places(self, pattern: Pattern) -> Array:
+        """See `Layout`."""
+        rows, columns = self.rank[pattern.rows], self.rank[pattern.columns]
+        return columns * (self.height - 1) + self.width + rows
+
+    def factor(self, storage: Array) -> Solve:
+        """See `Layout`."""
+        gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), (storage,))
+        band = storage.reshape(self.n, self.height).T
+        lu, pivots, info = gbtrf(band, self.lower, self.upper, overwrite_ab=True)
+        if info > 0:
+            raise LinearSolverError("the matrix is singular")
+        return _permuted(lambda b: gbtrs(lu, self.lower, self.upper, b, pivots)[0], self.rank)
+
+    def work(self) -> tuple[float, float]:
+        """See `Layout`."""
+        return self.n * (self.lower + 1) * (self.upper + 1), self.size
+
+
+class SparseLayout(Layout):
+    """Compressed columns for SuperLU. The first factorisation's ordering serves all later ones."""
+
+    name = "sparse"
+    threadable = True
+
+    def __init__(self, patterns: Sequence[Pattern]) -> None:
+        super().__init__(patterns)
+        self._ordered = False
+        self._arrange(np.arange(self.n))
+        self._fill = self.size
+
+    def _arrange(self, rank: Array) -> None:
+        self.rank = rank
+        rows = np.concatenate([rank[pattern.rows] for pattern in self.patterns])
+        columns = np.concatenate([rank[pattern.columns] for pattern in self.patterns])
+        self._transposed = Pattern.of(self.n, columns, rows)
+        self._indices = self._transposed.columns.astype(np.intc)
+        self._starts = self._transposed.starts.astype(np.intc)
+        self.size = self._transposed.size
+        self._places = None
+
+    def places(self, pattern: Pattern) -> Array:
+        """See `Layout`."""
+        keys = self.rank[pattern.columns].astype(np.int64) * self.n + self.rank[pattern.rows]
+        return np.searchsorted(self._transposed.keys, keys)
+
+    def matrix(self, storage: Array) -> Any:
+        """View the storage as a CSC array."""
+        return sparse.csc_array((storage, self._indices, self._starts), shape=(self.n, self.n))
+
+    def superlu(self, storage: Array) -> Any:
+        """Return SuperLU's own factor object."""
+        try:
+            return splu(
+                self.matrix(storage),
+                permc_spec="NATURAL" if self._ordered else "MMD_AT_PLUS_A",
+                diag_pivot_thresh=DIAGONAL_PIVOT_THRESHOLD,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise LinearSolverError("the matrix is singular") from error
+
+    def prepare(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve | None:
+        """See `Layout`."""
+        if self._ordered:
+            return None
+        lu = self.superlu(self.assemble(factors, values))
+        self._ordered, self._fill = True, lu.nnz
+        self._arrange(lu.perm_c.astype(np.intp))
+        return lu.solve
+
+    def factor(self, storage: Array) -> Solve:
+        """See `Layout`."""
+        return _permuted(self.superlu(storage).solve, self.rank)
+
+    def work(self) -> tuple[float, float]:
+        """See `Layout`."""
+        return self._fill**2 / self.n, self._fill
+
+
+def _permuted(solve: Solve, rank: Array) -> Solve:
+    def solve_permuted(b: Array) -> Array:
+        moved = np.empty_like(b)
+        moved[rank] = b
+        return solve(moved)[rank]
+
+    return solve_permuted
+
+
+def choose_layout(patterns: Sequence[Pattern]) -> Layout:
+    """Return the storage in which sums of matrices with these patterns factorise fastest."""
+    n = patterns[0].n
+    if any(pattern.dense for pattern in patterns):
+        return DenseLayout(patterns)
+    band = BandLayout(patterns, np.arange(n))
+    entries = max(pattern.size for pattern in patterns)
+    if band.width > WORTH_REORDERING and n * band.width > entries:
+        graph = sum(pattern.matrix(np.ones(pattern.size)) for pattern in patterns)
+        order = reverse_cuthill_mckee(sparse.csr_matrix(graph), symmetric_mode=False)
+        band = min(band, BandLayout(patterns, np.argsort(order)), key=lambda each: each.size)
+    if band.height < n and (band.width <= NARROW_BAND or band.size <= FULL_BAND * entries):
+        return band
+    return DenseLayout(patterns) if n <= SMALL_MATRIX else SparseLayout(patterns)

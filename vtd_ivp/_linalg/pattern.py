@@ -1,0 +1,116 @@
+"""Sparsity patterns. A matrix is a pattern and a flat array of its entries, row by row."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._common import Array
+
+# Patterns whose band is at most this many times their longest row are grouped as a band.
+BAND_GROUPING_SLACK = 1.5
+
+
+class PatternGrew(Exception):
+    """A matrix got entries outside its pattern, so all storage must be laid out anew."""
+
+
+class Pattern:
+    """The places of the entries of an n x n matrix, as sorted keys ``row * n + column``."""
+
+    def __init__(self, n: int, keys: Array | None = None) -> None:
+        self.n = n
+        self.dense = keys is None
+        self.size = n * n if keys is None else len(keys)
+        self._keys = keys
+
+    @classmethod
+    def of(cls, n: int, rows: Array, columns: Array) -> Pattern:
+        """Collect entries that come in any order and may repeat."""
+        keys = np.sort(rows.astype(np.int64) * n + columns)
+        return cls(n, keys[np.diff(keys, prepend=-1) > 0])
+
+    @classmethod
+    def band(cls, n: int, lower: int, upper: int) -> Pattern:
+        """Return the full band with these numbers of diagonals below and above the main one."""
+        rows = np.arange(n, dtype=np.int64)[:, None]
+        columns = rows + np.arange(-lower, upper + 1)
+        return cls(n, (rows * n + columns)[(columns >= 0) & (columns < n)])
+
+    @property
+    def keys(self) -> Array:
+        """The sorted keys."""
+        return np.arange(self.size) if self._keys is None else self._keys
+
+    @cached_property
+    def rows(self) -> Array:
+        """The row of each entry."""
+        return (self.keys // self.n).astype(np.intp, copy=False)
+
+    @cached_property
+    def columns(self) -> Array:
+        """The column of each entry."""
+        return (self.keys % self.n).astype(np.intp, copy=False)
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each row begins, and where the last one ends."""
+        return np.searchsorted(self.rows, np.arange(self.n + 1))
+
+    @cached_property
+    def groups(self) -> Array:
+        """Number the columns so that no two with the same number share a row."""
+        if self.dense:
+            return np.arange(self.n)
+        offsets = self.columns - self.rows
+        width = int(offsets.max(initial=0) - offsets.min(initial=0)) + 1
+        if width <= BAND_GROUPING_SLACK * np.diff(self.starts).max():
+            return np.arange(self.n) % width
+        return self._greedy_groups()
+
+    @property
+    def group_count(self) -> int:
+        """The number of groups."""
+        return self.n if self.dense else int(self.groups.max()) + 1
+
+    def _greedy_groups(self) -> Array:
+        by_column = self.matrix(np.ones(self.size)).tocsc()
+        starts, rows = by_column.indptr.tolist(), by_column.indices.tolist()
+        taken = [0] * self.n  # per row, a bit for each group that has an entry in it
+        groups = np.empty(self.n, dtype=np.intp)
+        for column in range(self.n):
+            touched = rows[starts[column] : starts[column + 1]]
+            used = 0
+            for row in touched:
+                used |= taken[row]
+            free = ~used & (used + 1)
+            for row in touched:
+                taken[row] |= free
+            groups[column] = free.bit_length() - 1
+        return groups
+
+    def matrix(self, values: Array) -> Any:
+        """Wrap entries as an ndarray or a CSR array."""
+        if self.dense:
+            return values.reshape(self.n, self.n)
+        return sparse.csr_array((values, self.columns, self.starts), shape=(self.n, self.n))
+
+    def find(self, keys: Array) -> Array | None:
+        """Return the positions of these keys, or None if one is missing."""
+        if self._keys is None:
+            return keys
+        if len(keys) == self.size and np.array_equal(keys, self._keys):
+            return np.arange(self.size)
+        places = np.searchsorted(self._keys, keys)
+        if places.max(initial=-1) == self.size or (self._keys[places] != keys).any():
+            return None
+        return places
+
+    def joined(self, other: Pattern) -> Pattern:
+        """Return the union with another pattern."""
+        if self.dense or other.dense:
+            return Pattern(self.n)
+        return Pattern.of(self.n, np.r_[self.rows, other.rows], np.r_[self.columns, other.columns])

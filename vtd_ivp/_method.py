@@ -1,0 +1,240 @@
+"""The solver class that `solve_ivp` drives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from math import inf, isfinite, isnan
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import DenseOutput, OdeSolver
+
+from ._common import Array, Stats, StepFailure, warn
+from ._control.monitor import Monitor
+from ._control.settings import read_method
+from ._control.stepper import Stepper
+from ._options import read_band, read_limits, read_mesh, read_tolerance
+from ._problem.rhs import RightHandSide
+from ._problem.tolerance import Tolerance
+from ._scheme.arithmetic import DOUBLE
+from ._setup import as_affine, build_problem, build_stepper, digits_asked
+
+
+def _counter(name: str) -> Any:
+    return property(
+        lambda self: getattr(self._stats, name),
+        lambda self, value: setattr(self._stats, name, value),
+    )
+
+
+class VTDMethod(OdeSolver):
+    """Variational time discretization VTD(r, k) for ``M y' = fun(t, y)``.
+
+    An implicit method of any order for stiff problems and DAEs, whose dense output meets the
+    tolerance. Pass the class to `scipy.integrate.solve_ivp` as ``method``, and its options as
+    keywords. A subclass may set `r` and `k` as class attributes.
+
+    Parameters
+    ----------
+    fun : callable
+        Right-hand side ``fun(t, y)``, real or complex like `y0`, or an `AffineRHS`.
+    t0 : float
+        Initial time.
+    y0 : array_like, shape (n,)
+        Initial state. With a singular `mass` an inconsistent one is corrected, with a warning.
+    t_bound : float
+        Final time, which may be infinite or lie before `t0`.
+    r : int or None, optional
+        Polynomial degree, at most 12. By default the solver chooses.
+    k : int, optional
+        Regularity, from 0 to ``r + 1``. The default 0 is discontinuous Galerkin, and 1 is
+        continuous Galerkin-Petrov. The order is ``2 r - k + 1`` at the mesh points and ``r + 2``
+        between them, and the dense output has ``(k + 1) // 2`` continuous derivatives. Only even
+        `k` damps stiff components.
+    mass : array_like, sparse matrix or callable, optional
+        The matrix M, of shape (n, n) or, for a diagonal, (n,); or a function ``mass(t, y)``,
+        which does not receive ``args``. A singular or varying one needs ``k = 0``.
+    rtol, atol : float or array_like, optional
+        Each component's error estimate is kept below ``atol + rtol * abs(y)``. The defaults are
+        1e-3 and 1e-6.
+    jac : array_like, sparse matrix or callable, optional
+        Jacobian of `fun`, constant or as ``jac(t, y)``. By default it is found by differences.
+    jac_sparsity : array_like or sparse matrix, optional
+        Where the Jacobian may be nonzero; ignored if `jac` is given. Without it, a system of 40
+        or more equations is searched for its pattern, at the cost of n calls of `fun`.
+    lband, uband : int, optional
+        Diagonals of the Jacobian below and above the main one. A dense `jac` must then be
+        packed as for LSODA: ``packed[uband + i - j, j] = jac[i, j]``.
+    vectorized : bool, optional
+        Whether `fun` takes states as columns, shape (n, m). It speeds up only differences.
+    first_step, max_step, min_step : float, optional
+        The first step size, and bounds on all. A run that needs a step below `min_step` fails.
+    fixed_step : float, optional
+        Take steps of this size, and a shorter last one, without error control. Newton's method
+        then runs to rounding level unless `rtol` or `atol` is given.
+    mesh : array_like, optional
+        Like `fixed_step`, with these mesh points from `t0` to `t_bound`.
+    tstops : array_like, optional
+        Times that steps hit exactly and where `fun` may jump. Those outside the span are
+        ignored. They are added to a fixed mesh.
+    max_steps : int, optional
+        The run stops with status -1 after this many steps.
+    callback : callable, optional
+        Called after each step with a record that has the attributes ``t_old``, ``t``, ``y``,
+        ``h``, ``r``, ``error`` (the estimate over the tolerance), ``iterations`` and ``steps``.
+        If it returns True or raises StopIteration, the run stops with status -1.
+    progress : bool, optional
+        Show a progress bar. This needs tqdm.
+    var_index : array_like, shape (n,), optional
+        For a DAE of index 2 or 3, the index of each variable.
+    linear_solver : callable, optional
+        ``linear_solver(matrix)`` returns a function that solves ``matrix @ x = b`` and returns
+        ``x`` or ``(x, info)``. The matrix is ``shift * M - h * J``, real or complex, and a CSC
+        array if M and J are sparse. If either function raises LinAlgError, RuntimeError or
+        ArithmeticError, or the solution is poor, the step is tried again with a smaller size.
+    workers : int, optional
+        Threads for the sparse or custom shifted systems. By default large sparse systems use
+        all cores. Results do not depend on it.
+    fun_taylor : callable, optional
+        ``fun_taylor(t, Y)`` returns the Taylor coefficients in ``s`` of
+        ``fun(t + s, Y[0] + Y[1] s + Y[2] s**2 + ...)``, in the shape (m, n) of ``Y``. By
+        default, ``k >= 2`` gets them from Taylor arithmetic or by sampling.
+    quadrature : int, optional
+        Integrate with this many Gauss points, at least ``r + 1 - (k + 1) // 2``, in place of the
+        assigned rule Q(r, k).
+    postprocess : int, optional
+        Number of postprocessing steps for the dense output, from 1 to ``r - k + 1``.
+    correction : {"residuals", "jumps"}, optional
+        What the steps after the first one correct.
+    cascade : bool, optional
+        Interpolate the forcing of an `AffineRHS` so that every postprocessing step gains an
+        order.
+    **extraneous
+        Other options have no effect and cause a warning.
+
+    Attributes
+    ----------
+    n, status, t_bound, direction, t, y, t_old, step_size, nfev, njev, nlu
+        As in `scipy.integrate.OdeSolver`. Each shifted system counts in ``nlu``.
+
+    References
+    ----------
+    .. [1] S. Becher and G. Matthies, "Variational time discretizations of higher order and
+           higher regularity", BIT Numerical Mathematics, 2021.
+           https://doi.org/10.1007/s10543-021-00851-6
+
+    Examples
+    --------
+    >>> from scipy.integrate import solve_ivp
+    >>> from vtd_ivp import VTDMethod
+    >>> res = solve_ivp(lambda t, y: -y, (0, 2), [1.0], method=VTDMethod, mass=[[2.0]])
+    >>> print(res.y[:, -1].round(4))
+    [0.3679]
+    """
+
+    r: int | None = None
+    k: int = 0
+
+    nfev, njev, nlu = _counter("nfev"), _counter("njev"), _counter("nlu")
+
+    def __init__(
+        self,
+        fun: Callable[..., Any],
+        t0: float,
+        y0: ArrayLike,
+        t_bound: float,
+        *,
+        r: int | None = None,
+        k: int | None = None,
+        mass: Any = None,
+        rtol: ArrayLike | None = None,
+        atol: ArrayLike | None = None,
+        jac: Any = None,
+        jac_sparsity: Any = None,
+        lband: int | None = None,
+        uband: int | None = None,
+        vectorized: bool = False,
+        first_step: float | None = None,
+        max_step: float = inf,
+        min_step: float = 0.0,
+        fixed_step: float | None = None,
+        mesh: ArrayLike | None = None,
+        tstops: ArrayLike | None = None,
+        max_steps: int | None = None,
+        callback: Callable[[Any], Any] | None = None,
+        progress: bool = False,
+        var_index: ArrayLike | None = None,
+        linear_solver: Callable[[Any], Callable[[Array], Any]] | None = None,
+        workers: int | None = None,
+        fun_taylor: Callable[[float, Array], ArrayLike] | None = None,
+        quadrature: int | None = None,
+        postprocess: int = 1,
+        correction: str = "residuals",
+        cascade: bool = False,
+        **extraneous: Any,
+    ) -> None:
+        if extraneous:
+            names = ", ".join(f"`{name}`" for name in extraneous)
+            warn(f"The following arguments have no effect for a chosen solver: {names}.")
+        t0, t_bound = float(t0), float(t_bound)
+        if not isfinite(t0) or isnan(t_bound):
+            raise ValueError(f"`t_span` must start at a finite time and not end at NaN: {t0, t_bound}.")
+        self._stats = Stats()
+        super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
+        # The base's closures refer to the solver, which would keep its factors alive.
+        del self.fun, self.fun_single, self.fun_vectorized
+        self.direction = float(self.direction)
+        self.y = y = np.array(self.y)
+        n, span = self.n, abs(t_bound - t0)
+
+        tolerance = read_tolerance(rtol, atol, var_index, n, span)
+        limits = read_limits(first_step, max_step, min_step, tstops, span)
+        points = read_mesh(fixed_step, mesh, t0, t_bound, limits)
+        method = read_method(
+            self.r if r is None else r, self.k if k is None else k, digits_asked(tolerance, y),
+            quadrature, cascade, postprocess, correction, fun_taylor, as_affine(fun) is not None,
+        )  # fmt: skip
+        self.r, self.k = method.r, method.k
+        if points is not None and rtol is None and atol is None:
+            tolerance = tolerance.at_rounding_level(DOUBLE.eps)
+        self._monitor = None
+        if max_steps is not None or callback is not None or progress is not False:
+            self._monitor = Monitor(max_steps, callback, progress, t0, t_bound)
+        band = read_band(lband, uband, n)
+        self._rhs = RightHandSide(fun, n, y.dtype, vectorized, self._stats)
+        if n == 0:
+            return
+        problem = build_problem(
+            self._rhs, t0, y, tolerance, method, mass=mass, jac=jac, jac_sparsity=jac_sparsity,
+            band=band, linear_solver=linear_solver, workers=workers,
+        )  # fmt: skip
+        self._failure: str | None = None
+        if span > 0:
+            try:
+                self._stepper = build_stepper(problem, method, t0, y, t_bound, limits, points)
+            except StepFailure as failure:
+                self._failure = str(failure)
+
+    def fun(self, t: float, y: Array) -> Array:
+        """Evaluate the right-hand side and count the call, as `OdeSolver` offers it."""
+        return self._rhs(t, np.asarray(y))
+
+    def _step_impl(self) -> tuple[bool, str | None]:
+        if self._failure is None:
+            stepper = self._stepper
+            try:
+                if self._monitor is None:
+                    stepper.step()
+                else:
+                    self._monitor.step(stepper)
+            except StepFailure as failure:
+                self._failure = str(failure)
+            else:
+                self.t, self.y = stepper.t, stepper.y
+                return True, None
+        return False, f"Stopped at t = {self.t!r}. {self._failure}"
+
+    def _dense_output_impl(self) -> DenseOutput:
+        return self._stepper.interpolant()

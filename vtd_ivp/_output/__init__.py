@@ -1,0 +1,1 @@
+"""Dense output: one step's polynomial, its further postprocessing, and the whole solution."""

@@ -1,0 +1,214 @@
+"""The dense output of a whole run, with derivatives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.integrate import OdeSolution
+from scipy.interpolate import PPoly
+
+from .._common import Array, Stats, as_integer, quiet
+from .._scheme import chebyshev
+from .._scheme.tableau import MAXIMUM_GRID
+from .interpolant import Interpolant, Piece
+
+
+class VTDSolution(OdeSolution):
+    """The dense output of `VTDMethod`, with derivatives and what lies behind it.
+
+    Parameters
+    ----------
+    sol : OdeSolution
+        The attribute ``sol`` of ``solve_ivp(..., method=VTDMethod, dense_output=True)``.
+
+    Attributes
+    ----------
+    t_min, t_max : float
+        The range of times covered. Outside it the first and last step are extrapolated.
+    jumps : ndarray, shape (n, n_steps)
+        For each step, the jump at its start of the lowest derivative of U that is not
+        continuous, which has order ``(k + 1) // 2``: the limit from inside the step less that
+        from the step before. The first step is compared with the equation's own value.
+    error_estimates : ndarray, shape (n, n_steps)
+        For each step, the largest distance between U and its first postprocessing. An adaptive
+        step keeps this below ``atol + rtol * abs(y)``.
+    stats : dict
+        ``nfev``, ``njev`` and ``nlu`` as in SciPy; ``steps`` accepted and ``rejected`` for their
+        error; ``newton_iterations`` and ``newton_failures``; ``derivative_source``, which is
+        ``"fun_taylor"``, ``"taylor"``, ``"sampling"`` or None if none was needed;
+        ``linear_algebra``, which is ``"dense"``, ``"banded"``, ``"sparse"`` or ``"custom"``;
+        and ``kernel``, whether the compiled kernel made the steps.
+
+    Notes
+    -----
+    A solution can be pickled to pass it between processes that run the same version of this
+    package. Pickles are no storage format; store the result of `to_ppoly` instead.
+
+    Examples
+    --------
+    >>> from scipy.integrate import solve_ivp
+    >>> from vtd_ivp import VTDMethod, VTDSolution
+    >>> res = solve_ivp(lambda t, y: -y, (0, 2), [1.0], VTDMethod, dense_output=True, rtol=1e-8)
+    >>> print(VTDSolution(res.sol)(1.0, nu=1).round(4))
+    [-0.3679]
+    """
+
+    def __init__(self, sol: OdeSolution) -> None:
+        if sol is None:
+            raise ValueError("`sol` is None. Call `solve_ivp` with `dense_output=True`.")
+        if not isinstance(sol, OdeSolution):
+            raise ValueError(
+                f"`sol` must be the attribute `sol` of the result of `solve_ivp`, "
+                f"but is of type {type(sol).__name__}."
+            )
+        if not sol.interpolants:
+            raise ValueError("`sol` is empty: the run failed before its first step. See its message.")
+        steps = sol.interpolants
+        if len(steps) == 1 and (steps[0].t == steps[0].t_old or steps[0](steps[0].t).size == 0):
+            steps = [_resting(steps[0].t, steps[0](steps[0].t))]
+        for step in steps:
+            if not isinstance(step, Interpolant):
+                raise ValueError(
+                    f"`sol` comes from another solver ({type(step).__name__}). "
+                    "Call `solve_ivp` with `method=VTDMethod`."
+                )
+        super().__init__(sol.ts, sol.interpolants)
+        self._steps: list[Interpolant] = steps
+        self._starts = np.array([step.t_old for step in steps])
+        self._ends = np.array([step.t for step in steps])
+
+    def __call__(self, t: ArrayLike, nu: int = 0, side: str = "left") -> Array:
+        """Evaluate the postprocessed solution or one of its derivatives.
+
+        Parameters
+        ----------
+        t : float or array_like, shape (n_points,)
+            Times, in any order.
+        nu : int, optional
+            Order of the derivative.
+        side : {"left", "right"}, optional
+            At a mesh point, "left" takes the step that ends there, as `OdeSolution` does, and
+            "right" the step that starts there. Backward in time, left is thus the later side.
+
+        Returns
+        -------
+        ndarray, shape (n,) or (n, n_points)
+            The values.
+        """
+        return self._evaluate(self._best, t, nu, side, exact_start=True)
+
+    def raw(self, t: ArrayLike, nu: int = 0, side: str = "left") -> Array:
+        """Evaluate U, the solution before postprocessing, or one of its derivatives.
+
+        Parameters
+        ----------
+        t : float or array_like, shape (n_points,)
+            Times, in any order.
+        nu : int, optional
+            Order of the derivative.
+        side : {"left", "right"}, optional
+            As in `__call__`. At the initial time both give the limit from inside the first step.
+
+        Returns
+        -------
+        ndarray, shape (n,) or (n, n_points)
+            The values.
+        """
+        return self._evaluate(self._raw, t, nu, side, exact_start=self._steps[0].piece.k > 0)
+
+    @property
+    def jumps(self) -> Array:
+        first = self._steps[0].piece
+        order = (first.k + 1) // 2
+        after, before = self.raw(self._starts, order, "right"), self.raw(self._starts, order)
+        before[:, 0] = self._evaluate(_stack([first.collocation]), self._starts[0], order, "left", True)
+        return after - before
+
+    @property
+    def error_estimates(self) -> Array:
+        defects = _stack([step.piece.node_series[:, None] for step in self._steps])[..., 0]
+        grid = chebyshev.basis(np.linspace(0, 1, MAXIMUM_GRID), len(defects))
+        leading = np.array([step.piece.collocation[-1] for step in self._steps])
+        with quiet():
+            return abs(leading).T * abs(grid @ defects.astype(float)).max(axis=0)
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        return asdict(self._steps[0].stats)
+
+    def to_ppoly(self) -> PPoly:
+        """Convert the postprocessed solution to SciPy's piecewise polynomial.
+
+        Returns
+        -------
+        scipy.interpolate.PPoly
+            Called with times, it gives the same shape as this object. It offers integrals and
+            roots, but its power basis loses a few digits at high degree.
+        """
+        series, lengths = self._best, self._ends - self._starts
+        size, count, n = series.shape
+        with quiet():
+            taylor = chebyshev.taylor_at(0, series.reshape(size, -1), size).reshape(series.shape)
+            taylor[0] = self._states[0]
+            for order in range(1, size):
+                taylor[order:] /= np.where(lengths == 0, 1, lengths)[:, None]
+        taylor = taylor.astype(complex if np.iscomplexobj(taylor) else float)
+        return PPoly(taylor[::-1].transpose(2, 0, 1), self.ts.astype(float), axis=1)
+
+    @cached_property
+    def _best(self) -> Array:
+        return _stack([step.piece.best for step in self._steps])
+
+    @cached_property
+    def _raw(self) -> Array:
+        with quiet():
+            return _stack([step.piece.raw for step in self._steps])
+
+    @cached_property
+    def _states(self) -> Array:
+        return np.array([[s.first for s in self._steps], [s.last for s in self._steps]])
+
+    def _times(self, t: ArrayLike) -> Array:
+        return np.asarray(t, dtype=float)
+
+    def _evaluate(self, series: Array, t: ArrayLike, nu: int, side: str, exact_start: bool) -> Array:
+        nu = as_integer("nu", nu, 0)
+        if side not in ("left", "right"):
+            raise ValueError(f'`side` must be "left" or "right", but is {side!r}.')
+        given = self._times(t)
+        if given.ndim > 1:
+            raise ValueError(f"`t` must be a float or a 1-D array, but has shape {given.shape}.")
+        times, sign = np.atleast_1d(given), 1 if self.ascending else -1
+        steps = np.searchsorted(sign * self._starts[1:], sign * times, side=side)  # type: ignore[call-overload]
+        start, end = self._starts[steps], self._ends[steps]
+        with quiet():
+            length = np.where(end == start, 1, end - start)
+            weights = chebyshev.basis((times - start) / length, len(series))
+            used, place = np.unique(steps, return_inverse=True)
+            series = series[:, used]
+            for _ in range(min(nu, len(series))):
+                series = chebyshev.differentiate(series)
+            values = sum(weights[:, j, None] * series[j, place] for j in reversed(range(len(series))))
+            for _ in range(min(nu, len(series))):
+                values = values / length[:, None]
+        if nu == 0:
+            for at, states in zip((exact_start & (times == start), times == end), self._states, strict=True):
+                values[at] = states[steps[at]]
+        return values.T if given.ndim else values[0]
+
+
+def _stack(series: Sequence[Array]) -> Array:
+    """Put series of any lengths into one array of shape (terms, steps, n)."""
+    size = max(map(len, series))
+    return np.stack([s if len(s) == size else chebyshev.pad(s, size) for s in series], axis=1)
+
+
+def _resting(t: float, y: Array) -> Interpolant:
+    """Stand in for the constant that SciPy supplies when there is nothing to integrate."""
+    piece = Piece(np.array([y, 0 * y]), None, np.array([-1.0, 1.0]), 0, True)
+    return Interpolant(t, t, piece, y, y, y, Stats())

@@ -1,0 +1,48 @@
+"""The scale in which errors and Newton increments are measured."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+
+# On a mesh without tolerances, no component counts as smaller than this share of the largest.
+ROUNDING_SHARE = 1e-3
+
+
+@dataclass(slots=True)
+class Tolerance:
+    """Tolerances per component. All norms are maximum norms in the resulting scale."""
+
+    rtol: Array
+    atol: Array
+    tightest: Any  # the smallest rtol
+    # An absolute tolerance as a multiple of the state's largest component.
+    shared: Any = 0.0
+    # The DAE index less one, or None if that is zero throughout.
+    excess: Array | None = None
+    # Errors in a variable of higher index count (h / time_scale)^excess times.
+    time_scale: float = 1.0
+
+    def at_rounding_level(self, eps: Any) -> Tolerance:
+        """Return tolerances that ask for every digit."""
+        rtol = np.full(len(self.rtol), eps)
+        return replace(self, rtol=rtol, atol=0 * rtol, tightest=eps, shared=ROUNDING_SHARE * eps)
+
+    def scale(self, y: Array, y_new: Array, h: Any, tiny: Any) -> Array:
+        """Return the size of an error that just meets the tolerance."""
+        size = np.maximum(abs(y), abs(y_new))
+        scale = self.atol + self.rtol * size + (self.shared * size.max() + tiny)
+        return scale if self.excess is None else scale * self.leniency(h)
+
+    def leniency(self, h: Any) -> Any:
+        """Return how much larger an error each component may have for its index."""
+        return 1 if self.excess is None else max(self.time_scale / abs(h), 1.0) ** self.excess
+
+    def typical(self, y: Array) -> Array:
+        """Return a positive size for each component, even one that is zero."""
+        size = np.maximum(abs(y), np.minimum(self.atol / self.rtol, max(abs(y).max(), 1)))
+        return np.where(size > 0, size, size.max() or 1)

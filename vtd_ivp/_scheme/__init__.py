@@ -1,0 +1,1 @@
+"""The methods themselves: nodes, weights and matrices, free of any problem."""

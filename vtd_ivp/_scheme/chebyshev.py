@@ -1,0 +1,69 @@
+"""Series in T_j(2x - 1) on [0, 1], with the index j on axis 0, in any arithmetic."""
+
+from __future__ import annotations
+
+from functools import cache
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+
+
+def basis(x: Array, size: int) -> Array:
+    """Tabulate the first `size` polynomials (columns) at the points `x` (rows)."""
+    values = np.ones((size, len(x)), dtype=x.dtype)
+    if size > 1:
+        values[1] = 2 * x - 1
+        twice = 2 * values[1]
+        for j in range(2, size):
+            values[j] = twice * values[j - 1] - values[j - 2]
+    return values.T
+
+
+@cache
+def _left_taylor(size: int) -> Array:
+    table = np.zeros((size, size), dtype=object)
+    table[0, 0] = 1
+    for j in range(1, size):
+        for order in range(j + 1):
+            magnitude = 4**order * j * comb(j + order, 2 * order) // (j + order)
+            table[order, j] = (-1) ** (j + order) * magnitude
+    return table
+
+
+def taylor_at(end: int, series: Array, count: int) -> Array:
+    """Return the first `count` Taylor coefficients at x = `end`, which is 0 or 1."""
+    table = _left_taylor(max(len(series), count))[:count, : len(series)]
+    if end:
+        table = abs(table)
+    return (table if series.dtype == object else table.astype(float)) @ series
+
+
+def differentiate(series: Array) -> Array:
+    """Differentiate with respect to x, keeping the length of the series."""
+    result = np.zeros_like(series)
+    for j in range(len(series) - 1, 0, -1):
+        result[j - 1] = 4 * j * series[j]
+        if j + 1 < len(series):
+            result[j - 1] += result[j + 1]
+    result[0] = result[0] / 2 if len(series) > 1 else 0
+    return result
+
+
+def drop_degree(series: Array, node_series: Array) -> Array:
+    """Interpolate at the roots of `node_series`, whose leading coefficient is one."""
+    return series[:-1] - np.multiply.outer(node_series[:-1], series[-1])
+
+
+def pad(series: Array, size: int) -> Array:
+    """Extend a series with zeros to `size` terms."""
+    padded = np.zeros((size, *series.shape[1:]), dtype=series.dtype)
+    padded[: len(series)] = series
+    return padded
+
+
+def largest(series: Array) -> Any:
+    """Bound the magnitude of each component on [0, 1]."""
+    return abs(series).sum(axis=0)

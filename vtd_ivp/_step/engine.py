@@ -1,0 +1,282 @@
+"""The arithmetic of a step in NumPy. The compiled kernel has the same interface.
+
+An engine holds no policy: it predicts, linearises, factorises and iterates when told to, and
+reports norms in units of the tolerance.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from .._common import Array, Interval, quiet
+from .._linalg.layout import Layout, LinearSolverError
+from .._linalg.shifted import ShiftedSystems
+from .._problem.problem import Problem
+from .._scheme import chebyshev
+from .equations import Equations, full_series
+
+# Where in the step a varying Jacobian is frozen for the factorisation.
+CENTRE = 0.6
+# Increments within this many roundings of the largest component may repeat without stalling.
+NOISE_ROUNDINGS = 16
+# The error left is never taken to exceed the last increment by more than this.
+LARGEST_EXTRAPOLATION = 1e6
+MAX_SWEEPS = 8
+KRYLOV_DIMENSION = 30
+
+
+class Engine:
+    """The state of a run, the unknowns of its current step and the factors that solve for them."""
+
+    # Set by `iterate`: the error left in the unknowns, and the increment relative to the state.
+    remainder: Any = inf
+    relative: Any = inf
+    # Set by `estimate`: the norms of the Chebyshev coefficients 1, 2, ... of the step.
+    spectrum: Sequence[Any] = ()
+    # Sweeps end at this share of the increment, or at this norm.
+    sweep_share = 0.0
+    sweep_floor = 0.0
+    # Whether GMRES replaces the sweeps, which diverge if the Jacobian varies strongly.
+    krylov = False
+    failure = ""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self._problem, self._arithmetic = problem, problem.arithmetic
+        self._systems = ShiftedSystems(layout, problem.workers)
+        self._frozen: Array | None = None
+        self._anchor: Array | None = None  # the Jacobian at the left end
+        self._samples: list[Array] = []
+        self._offsets: list[float] = []
+        self._deviations: list[tuple[Array, Any]] = []
+
+    def use(self, equations: Equations) -> None:
+        """Switch to other equations with the same k; `factor` must follow."""
+        self._table, self._load = equations.tableau, equations.load
+
+    def confine(self, earliest: Any, latest: Any) -> None:
+        """Call `fun` only within these times."""
+        self._window = (earliest, latest)
+
+    def start(self, y: Array, jacobian: Array | None) -> None:
+        """Forget the past and begin at `y`, where the Jacobian may be known."""
+        self._y = y
+        self._guide: Array | None = None
+        self._taylor, self._taylor_h = y[None][:0], 1.0
+        self._samples, self._anchor = [], jacobian
+        if jacobian is not None:
+            self._frozen = jacobian
+
+    def inherit(self, taylor: Array, h: Any) -> None:
+        """Set the Taylor coefficients 1, 2, ... at the left end, scaled for a step `h`."""
+        self._taylor, self._taylor_h = taylor, h
+
+    def inherited(self) -> tuple[Array, Any]:
+        """Return what `inherit` or `accept` has set."""
+        return self._taylor, self._taylor_h
+
+    def predict(self, t: Any, h: Any, end: Any) -> None:
+        """Begin a step with a guess from the last polynomial that `estimate` saw."""
+        table, y = self._table, self._y
+        self._step = Interval(t, h, end, *self._window)
+        self.data = np.zeros((table.r + 1, len(y)), dtype=y.dtype)
+        self._increment: Array | None = None
+        with quiet():
+            for j, coefficient in enumerate(self._taylor):
+                self.data[table.stages + j] = coefficient * (h / self._taylor_h) ** (j + 1)
+            if self._guide is not None:
+                x = self._origin + float(h / self._guide_h) * np.r_[0.0, table.probes]
+                values = chebyshev.basis(x, len(self._guide) + 1)[:, 1:]
+                terms = [size * max(abs(v), 1) for size, v in zip(self.spectrum, values[-1].tolist(), strict=True)]
+                # An asymptotic series is best cut at its smallest term.
+                count = len(terms) - terms[::-1].index(min(terms))
+                weights = table.from_probes @ (values[1:, :count] - values[0, :count])
+                self.data[: table.stages] = weights @ self._guide[:count]
+            self._rescale()
+
+    def _rescale(self) -> None:
+        y, tolerance = self._y, self._problem.tolerance
+        self._y_new = y + self.data[self._table.end]
+        self._scale = tolerance.scale(y, self._y_new, self._step.h, self._arithmetic.tiny)
+
+    def linearize(self, points: Sequence[float]) -> bool:
+        """Evaluate the Jacobian at these fractions of the step; return whether it is finite."""
+        problem, step = self._problem, self._step
+        with quiet():
+            series = self._table.series @ self.data
+            states = chebyshev.basis(np.array(points), len(series)) @ series + self._y
+        problem.mass.update(step.time(points[len(points) // 2]), states[len(points) // 2])
+        samples = []
+        for x, state in zip(points, states, strict=True):
+            if x == 0 and self._anchor is not None:
+                samples.append(self._anchor)
+                continue
+            y = state if x else self._y
+            samples.append(problem.jacobian.values(step.time(x), y, self.data[self._table.end]))
+            if not np.isfinite(samples[-1]).all():
+                return False
+        self._samples, self._offsets = samples, [x * float(step.h) for x in points]
+        self._frozen = samples[-1]
+        if points[0] == 0:
+            self._anchor = samples[0]
+        return True
+
+    def factor(self) -> bool:
+        """Factorise the shifted matrices for this step; return whether that worked."""
+        problem, h = self._problem, float(self._step.h)
+        parts = self._table.decoupling
+        complex_ = np.iscomplexobj(self._arithmetic.lower(self._y))
+        self._complex = complex_
+        shifts, self._forward, self._backward = (
+            (parts.shifts, parts.forward, parts.backward) if complex_ else parts.halved()
+        )
+        problem.stats.nlu += len(shifts)
+        try:
+            with quiet():
+                jacobian = self._interpolate(h) if len(self._samples) > 1 else self._frozen
+                assert jacobian is not None
+                self._systems.factor(shifts, h, problem.mass.values, jacobian)
+        except LinearSolverError as error:
+            self.failure = str(error)
+            return False
+        return True
+
+    def _interpolate(self, h: float) -> Array:
+        """Return the Jacobian at the centre, and note how each sample acts beyond that."""
+        points, identity = np.array(self._offsets) / h, np.eye(self._table.stages)
+        centre, self._deviations = np.zeros_like(self._samples[0]), []
+        for index, sample in enumerate(self._samples):
+            product, weight = identity, 1.0
+            for other in np.delete(points, index):
+                product = product @ (self._table.times_x - other * identity) / (points[index] - other)
+                weight *= (CENTRE - other) / (points[index] - other)
+            centre += weight * sample
+            matrix = self._problem.jacobian.pattern.matrix(sample)
+            self._deviations.append((h * (product - weight * identity), matrix))
+        return centre
+
+    def _precondition(self, residual: Array) -> Array:
+        result = self._backward @ self._systems.solve(self._forward @ residual)
+        return result if self._complex else result.real
+
+    def _deviate(self, change: Array) -> Array:
+        """Return the response to the part of the Jacobian that the factors leave out."""
+        return self._precondition(sum(mix @ (matrix @ change.T).T for mix, matrix in self._deviations))
+
+    def _solve(self, residual: Array) -> Array:
+        total = self._precondition(residual)
+        if len(self._samples) < 2:
+            return total
+        unit = self._scale.max()
+        weights = self._table.weights[:, None] / self._arithmetic.lower(self._scale / unit).real
+        if self.krylov:
+            return _by_gmres(self._deviate, total, weights)
+        change, before = total, (abs(total) * weights).max()
+        enough = max(self.sweep_share * before, self.sweep_floor * float(unit))
+        for _ in range(MAX_SWEEPS):
+            if not before > enough:
+                break
+            change = self._deviate(change)
+            size = (abs(change) * weights).max()
+            if not size < before:
+                break
+            total, before = total + change, size
+        return total
+
+    def iterate(self) -> Any:
+        """Make one Newton iteration and return the norm of its increment.
+
+        That is NaN if `fun` was not finite, and inf if the linear solve gave no result.
+        """
+        problem, table, arithmetic = self._problem, self._table, self._arithmetic
+        problem.stats.newton_iterations += 1
+        load = self._load(self._step, self._y, self.data)
+        if not arithmetic.all_finite(load):
+            return nan
+        with quiet():
+            residual = load * self._step.h - problem.mass.times(table.slopes @ self.data)
+            try:
+                increment = arithmetic.correction(self._solve, residual)
+            except LinearSolverError as error:
+                self.failure = str(error)
+                return inf
+            self.data[: table.stages] += increment
+            self._rescale()
+            if not (arithmetic.all_finite(increment) and arithmetic.all_finite(self._y_new)):
+                return inf
+            return self._measure(increment)
+
+    def _measure(self, increment: Array) -> Any:
+        arithmetic, table = self._arithmetic, self._table
+        if table.right > 1:
+            increment = increment * table.weights[:, None]
+        size = abs(increment).max(axis=0)
+        largest = max(abs(self._y).max(), abs(self._y_new).max()) + arithmetic.tiny
+        scaled = size / self._scale
+        self.relative = (size / self._problem.tolerance.leniency(self._step.h)).max() / largest
+        if self._increment is None:
+            self.remainder = inf
+        else:
+            # Aitken's estimate for each component: a slow one cannot hide behind fast ones.
+            turn = abs(increment - self._increment).max(axis=0)
+            noisy = size <= NOISE_ROUNDINGS * arithmetic.eps * largest
+            least = np.where(noisy, size, size / LARGEST_EXTRAPOLATION) + arithmetic.tiny
+            self.remainder = (scaled * (size / np.maximum(turn, least))).max()
+        self._increment = increment
+        return scaled.max()
+
+    def set_unknowns(self, unknowns: Array) -> None:
+        """Replace the guess."""
+        self.data[: self._table.stages] = unknowns
+        self._increment = None
+        with quiet():
+            self._rescale()
+
+    def estimate(self) -> Any:
+        """Return the norm of the step's error estimate, and keep its polynomial as the guide."""
+        with quiet():
+            self._series = full_series(self._table, self._y, self.data)
+            self._guide, self._guide_h, self._origin = self._series[1:], self._step.h, 0.0
+            self.spectrum = (abs(self._guide) / self._scale).max(axis=1).tolist()
+        return self.spectrum[-1] * self._table.error_constant
+
+    def filtered_estimate(self) -> float:
+        """Return the estimate without its algebraic and very stiff parts."""
+        shifts = self._table.decoupling.shifts[: len(self._forward), None]
+        with quiet():
+            error = self._problem.mass.times(self._series[-1]) * self._table.error_constant
+            try:
+                return float((abs(self._systems.solve(shifts * error)) / self._scale).max())
+            except LinearSolverError:
+                return inf
+
+    def accept(self) -> Array:
+        """Move on to the end of the step that `estimate` saw, and return the new state."""
+        at_end = len(self._samples) > 1 and self._offsets[-1] == float(self._step.h)
+        self._anchor = self._samples[-1] if at_end else None
+        self._samples = []
+        with quiet():
+            self._taylor, self._taylor_h = self._table.inherit @ self.data, self._step.h
+        self._y, self._origin = self._y_new, 1.0
+        return self._y.copy()
+
+    def series(self) -> Array:
+        """Return the Chebyshev series of the step that `estimate` saw."""
+        return self._series
+
+
+def _by_gmres(deviate: Callable[[Array], Array], first: Array, weights: Array) -> Array:
+    def apply(flat: Array) -> Array:
+        return flat - (deviate(flat.reshape(first.shape) / weights) * weights).ravel()
+
+    target = (first * weights).ravel()
+    size = abs(target).max()
+    if not 0 < size < inf:
+        return first
+    operator = LinearOperator((first.size, first.size), apply, dtype=first.dtype)
+    flat, _ = gmres(operator, target / size, atol=0.0, restart=KRYLOV_DIMENSION, maxiter=2)
+    return flat.reshape(first.shape) * size / weights

@@ -1,0 +1,131 @@
+"""The load L[F] in the equations ``M (slopes @ data) = h L[F]`` of each kind of step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from .._common import Array, Interval, quiet
+from .._derivatives.sources import Derivatives
+from .._problem.problem import Problem
+from .._scheme import chebyshev
+from .._scheme.arithmetic import Arithmetic
+from .._scheme.exact import multiplicities
+from .._scheme.rules import gauss_rule, two_point_rule
+from .._scheme.tableau import Tableau, node_series, tableau
+
+# (step, y, data) -> one row per unknown
+Load = Callable[[Interval, Array, Array], Array]
+
+
+@dataclass(frozen=True, slots=True)
+class Equations:
+    """A tableau and its load. A `plain` load is just `fun` at the nodes."""
+
+    tableau: Tableau
+    load: Load
+    plain: bool = False
+
+
+def full_series(table: Tableau, y: Array, data: Array) -> Array:
+    """Return the Chebyshev series of the postprocessed solution."""
+    series = table.series @ data
+    series[0] += y
+    return series
+
+
+def collocation(problem: Problem, table: Tableau, derivatives: Derivatives | None) -> Equations:
+    """Set up Q(r, k)-VTD(r, k); `derivatives` may be None for k <= 1."""
+    rhs, end = problem.rhs, table.end
+
+    def load(step: Interval, y: Array, data: Array) -> Array:
+        with quiet():
+            states = data[: end + 1] + y
+        if table.right == 1:
+            return np.array([rhs(step.time(x), z) for x, z in zip(table.nodes, states, strict=True)])
+        assert derivatives is not None
+        interior = [rhs(step.time(x), z) for x, z in zip(table.nodes[:end], states, strict=False)]
+        with quiet():
+            series = full_series(table, y, data)
+        taylor = np.vstack([states[end], data[end + 1 : table.stages]])
+        return np.vstack([*interior, derivatives.along(step, 1, taylor, series)])
+
+    if problem.mass.function is not None:
+        return Equations(table, _with_varying_mass(problem, table, load))
+    return Equations(table, load, plain=table.right == 1)
+
+
+def _with_varying_mass(problem: Problem, table: Tableau, plain_load: Load) -> Load:
+    """Move the difference between M at the nodes and the frozen M to the load."""
+    mass = problem.mass
+
+    def load(step: Interval, y: Array, data: Array) -> Array:
+        values = plain_load(step, y, data)
+        with quiet():
+            states, slopes = data + y, table.slopes @ data / step.h
+        matrices = [mass.at(step.time(x), z) for x, z in zip(table.nodes, states, strict=True)]
+        with quiet():
+            actual = np.array([m @ slope for m, slope in zip(matrices, slopes, strict=True)])
+            return values + (mass.times(slopes) - actual)
+
+    return load
+
+
+@cache
+def _gauss_tableau(r: int, k: int, count: int, arithmetic: Arithmetic) -> Tableau:
+    return replace(tableau(r, k, arithmetic), slopes=gauss_rule(r, k, count, arithmetic).slopes)
+
+
+def gauss(problem: Problem, table: Tableau, derivatives: Derivatives, count: int) -> Equations:
+    """Set up VTD(r, k) with `count` Gauss points as its integrator."""
+    rule = gauss_rule(table.r, table.k, count, problem.arithmetic)
+    rhs, end = problem.rhs, table.end
+
+    def load(step: Interval, y: Array, data: Array) -> Array:
+        with quiet():
+            states = rule.states @ data + y
+        values = np.array([rhs(step.time(x), z) for x, z in zip(rule.points, states, strict=True)])
+        with quiet():
+            result = rule.from_values @ values
+            if table.right == 1:
+                return result
+            taylor = np.vstack([data[end] + y, data[end + 1 : table.stages - 1]])
+            series = full_series(table, y, data)
+        ends = derivatives.along(step, 1, taylor, series)
+        with quiet():
+            return result + rule.from_taylor @ ends
+
+    return Equations(_gauss_tableau(table.r, table.k, count, problem.arithmetic), load)
+
+
+def cascade(problem: Problem, table: Tableau, derivatives: Derivatives) -> Equations:
+    """Set up an affine problem whose forcing has passed the full interpolation cascade."""
+    assert problem.affine is not None
+    r, k, end, arithmetic = table.r, table.k, table.end, problem.arithmetic
+    matrix, top = problem.affine.A, 2 * r - k
+    at_nodes = chebyshev.basis(table.nodes[:end], r + 2)
+    latest: dict[Interval, Array] = {}
+
+    def forcing(step: Interval, y: Array) -> Array:
+        ends = [derivatives.forcing(step, x, count, y) for x, count in enumerate(multiplicities(top))]
+        with quiet():
+            series = two_point_rule(top, arithmetic) @ np.vstack(ends)
+            for level in range(r - k - 1, 0, -1):
+                series = chebyshev.drop_degree(
+                    series, node_series(r + level, k + 2 * level, arithmetic)
+                )
+            return np.vstack([at_nodes @ series, ends[1][: table.right]])
+
+    def load(step: Interval, y: Array, data: Array) -> Array:
+        if step not in latest:
+            latest.clear()
+            latest[step] = forcing(step, y)
+        with quiet():
+            states = data[: table.stages].copy()
+            states[: end + 1] += y
+            return latest[step] - (matrix @ states.T).T
+
+    return Equations(table, load)

@@ -1,0 +1,102 @@
+"""A stronger Newton method, for a step whose size may not change."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .._common import Array, quiet
+from .._problem.problem import Problem
+from .engine import Engine
+from .equations import Equations
+from .newton import Goal, Trouble
+
+MAX_ITERATIONS = 12
+# Increments may grow this much before an attempt is given up.
+GROWTH = 2.0
+# The shorter steps that lead up to the full one are solved to this relative increment.
+ON_THE_WAY = 1e-6
+MAX_ATTEMPTS = 100
+SHORTEST_STRIDE = 1e-16
+STALLED_RATE = 0.5
+
+
+def node_points(equations: Equations) -> tuple[float, ...]:
+    """Return where to evaluate the Jacobian so that it is exact at every node."""
+    table = equations.tableau
+    nodes = table.nodes.astype(float)
+    # Conditions on derivatives at x = 1 involve the Jacobian's derivatives there.
+    beside = np.linspace(nodes[-2] if len(nodes) > 1 else 0, 1, table.right + 1)[1:]
+    return (*nodes[:-1].tolist(), *beside.tolist())
+
+
+class Rescue:
+    """Full Newton, with Jacobians at all nodes in every iteration, and continuation in h.
+
+    Growing the step from a short one keeps to the branch of solutions that starts at the
+    current state. Only the step of full size is kept.
+    """
+
+    def __init__(self, problem: Problem, equations: Equations, goal: Goal) -> None:
+        self._engine = Engine(problem, problem.layout())
+        self._engine.krylov = True
+        self._engine.use(equations)
+        self._stages, self._points = equations.tableau.stages, node_points(equations)
+        self._goal, self._noise = goal, problem.arithmetic.eps**0.5
+        self._limit = MAX_ITERATIONS + problem.arithmetic.digits // 4
+
+    @property
+    def failure(self) -> str:
+        """What the linear solver last reported."""
+        return self._engine.failure
+
+    def solve(
+        self, t: Any, end: Any, y: Array, inherited: tuple[Array, Any], window: tuple[Any, Any]
+    ) -> Array | Trouble:
+        """Return the unknowns of the step, or why there are none."""
+        engine = self._engine
+        engine.confine(*window)
+        engine.start(y, None)
+        engine.inherit(*inherited)
+        reached, stride, trouble = 0.0, 1.0, Trouble.DIVERGED
+        for _ in range(MAX_ATTEMPTS):
+            share = min(reached + stride, 1.0)
+            h = (end - t) * share
+            engine.predict(t, h, end if share == 1 else t + h)
+            outcome = self._newton(final=share == 1)
+            if outcome is None and share == 1:
+                return engine.data[: self._stages]
+            if outcome is None:
+                engine.estimate()
+                reached, stride = share, 2 * stride
+            else:
+                trouble, stride = outcome, (share - reached) / 4
+                if stride < max(SHORTEST_STRIDE, ON_THE_WAY * reached):
+                    break
+        return trouble
+
+    def _newton(self, final: bool) -> Trouble | None:
+        engine, before = self._engine, inf
+        for _ in range(self._limit):
+            if not engine.linearize(self._points):
+                return Trouble.JACOBIAN
+            if not engine.factor():
+                return Trouble.LINEAR
+            size = engine.iterate()
+            if not size < inf:
+                return Trouble.NOT_FINITE if size != size else Trouble.LINEAR
+            relative = engine.relative
+            if size == 0 or engine.remainder <= self._goal.tolerance and relative < before:
+                return None
+            with quiet():
+                left = relative * max(engine.remainder / size, 1)
+            if not final and left <= ON_THE_WAY:
+                return None
+            if relative > STALLED_RATE * before and left <= self._noise:
+                return None
+            if relative > GROWTH * before:
+                break
+            before = relative
+        return Trouble.DIVERGED
