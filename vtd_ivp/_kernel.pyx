@@ -18,6 +18,7 @@ import numpy as np
 
 from vtd_ivp._common import Interval
 from vtd_ivp._scheme.arithmetic import DOUBLE
+from vtd_ivp._scheme.chebyshev import taylor_at
 from vtd_ivp._step import engine as shared
 
 cdef extern from "Python.h":
@@ -41,7 +42,7 @@ cdef enum:
     BLOCK = 8  # as in _lanes.h
     LANES = 4
     WIDEST = 16  # room for the data of the highest degree
-    MAX_SAMPLES = 5
+    MAX_SAMPLES = 2
 
 cdef object ndarray = np.ndarray, empty = np.empty, intp = np.intp
 cdef object ascontiguousarray = np.ascontiguousarray
@@ -81,6 +82,7 @@ cdef class Tables:
     cdef double probes[WIDEST]
     cdef double weights[WIDEST]
     cdef double shifts[WIDEST]
+    cdef double left_slopes[WIDEST]  # of T_1, T_2, ...
     cdef double slopes[WIDEST * WIDEST]
     cdef double series[WIDEST * WIDEST]
     cdef double inherit[WIDEST * WIDEST]
@@ -108,6 +110,7 @@ cdef class Tables:
         read_rows(padded[:, None], self.shifts, 1, WIDEST, WIDEST)
         self.fill(self.points, np.diag(tableau.times_x)[:, None])
         self.fill(self.probes, tableau.probes[:, None])
+        self.fill(self.left_slopes, taylor_at(0, np.eye(self.size + 1), 2)[1, 1:, None])
         self.fill(self.weights, tableau.weights[:, None])
         self.fill(self.slopes, tableau.slopes)
         self.fill(self.series, tableau.series[1:])
@@ -122,7 +125,7 @@ cdef class Tables:
 
 @cython.final
 cdef class Engine:
-    cdef readonly double remainder, relative
+    cdef readonly double remainder, relative, bend
     cdef public double sweep_share, sweep_floor
     cdef public str failure
     cdef Memory memory
@@ -134,7 +137,7 @@ cdef class Engine:
     cdef double t, h, end, earliest, latest, shared_tolerance, time_scale, state_size
     cdef double taylor_h, guide_h, origin
     cdef int guide_size, guide_width, sample_count, iterations
-    cdef bint identity, anchored
+    cdef bint identity, anchored, has_slope
     cdef double norms[WIDEST]
     cdef double offsets[MAX_SAMPLES]
     cdef double *samples[MAX_SAMPLES]
@@ -150,6 +153,7 @@ cdef class Engine:
     cdef double *y_before
     cdef double *inverse_scale
     cdef double *point
+    cdef double *slope
     # Stage arrays
     cdef double *data
     cdef double *taylor
@@ -172,7 +176,7 @@ cdef class Engine:
         self.shared_tolerance, self.time_scale = tolerance.shared, tolerance.time_scale
         if tolerance.excess is not None:
             self.excess = self.memory.copy(tolerance.excess)
-        self.frozen = self.memory.doubles(self.size)
+        self.frozen, self.slope = self.memory.doubles(self.size), self.memory.doubles(self.n)
         self.y, self.y_before = self.memory.doubles(self.n), self.memory.doubles(self.n)
         self.inverse_scale, self.point = self.memory.doubles(self.n), self.memory.doubles(self.n)
         self.data, self.taylor, self.guide = self.stages(), self.stages(), self.stages()
@@ -194,7 +198,10 @@ cdef class Engine:
     def confine(self, double earliest, double latest):
         self.earliest, self.latest = earliest, latest
 
-    def start(self, y, jacobian):
+    def start(self, y, jacobian, slope):
+        self.has_slope = slope is not None
+        if self.has_slope:
+            read_rows(slope[None], self.slope, self.n, 1, 1)
         read_rows(y[None], self.y, self.n, 1, 1)
         self.state = y.copy()
         self.guide_size = self.sample_count = 0
@@ -235,7 +242,8 @@ cdef class Engine:
         cdef double values[WIDEST * WIDEST]
         cdef double weights[WIDEST * WIDEST]
         cdef double at_origin[WIDEST]
-        cdef double ratio = self.h / self.guide_h, smallest = INFINITY, term
+        cdef double ratio = self.h / self.guide_h, smallest = INFINITY, term, y, change
+        cdef index_t c
         cdef int probes = table.probe_count, count = 1, i, j
         chebyshev(self.origin, self.guide_size, at_origin, 1)
         for i in range(probes):
@@ -246,8 +254,16 @@ cdef class Engine:
                 smallest, count = term, j + 1
             for i in range(probes):
                 values[j * probes + i] -= at_origin[j]
+        if count < self.guide_size:
+            for i in range(probes):
+                values[(count - 1) * probes + i] /= 2
         mix(count, probes, table.from_probes, values, probes, NULL, weights, table.width, NULL)
         mix(self.n, count, weights, self.guide, self.guide_width, NULL, self.data, table.width, NULL)
+        for c in range(self.n):
+            y, change = self.y[c], self.data[c * table.width + table.end]
+            if fabs(y) < self.calls.atol[c] and y * (y / 2 + change) < 0:
+                for i in range(table.stages):
+                    self.data[c * table.width + i] *= -y / (2 * change)
 
     cdef inline double leniency(self, index_t c) noexcept:
         return pow(max(self.time_scale / fabs(self.h), 1.0), self.excess[c]) if self.excess else 1
@@ -467,13 +483,18 @@ cdef class Engine:
         cdef Tables table = self.table
         cdef int width = table.width, j
         cdef double norms[WIDEST]
+        cdef double slope, bend = 0
         cdef index_t c
         mix(self.n, table.size, table.series, self.data, width, NULL, self.guide, width, NULL)
         self.guide_size, self.guide_width, self.guide_h, self.origin = table.size, width, self.h, 0
         memset(norms, 0, sizeof(norms))
         for c in range(self.n):
+            slope = 0
             for j in range(table.size):
                 norms[j] = max(norms[j], fabs(self.guide[c * width + j]) * self.inverse_scale[c])
+                slope += table.left_slopes[j] * self.guide[c * width + j]
+            bend = max(bend, fabs(slope - self.h * self.slope[c]) * self.inverse_scale[c])
+        self.bend = bend if self.has_slope else 0
         memcpy(self.norms, norms, sizeof(norms))
         memcpy(self.y_before, self.y, self.n * sizeof(double))
         return norms[table.size - 1] * table.error_constant
@@ -485,6 +506,7 @@ cdef class Engine:
     def accept(self):
         cdef Tables table = self.table
         cdef int last = self.sample_count - 1, width = table.width, j
+        cdef double slope
         cdef index_t c
         self.anchored = last > 0 and self.offsets[last] == self.h
         if last > 0:
@@ -498,6 +520,11 @@ cdef class Engine:
                     self.taylor[c * BLOCK + j] = self.work[c * width + j]
         for c in range(self.n):
             self.y[c] += self.data[c * width + table.end]
+            slope = 0
+            for j in range(table.size):
+                slope += fabs(table.left_slopes[j]) * self.guide[c * width + j]
+            self.slope[c] = slope / self.h
+        self.has_slope = True
         if self.load is not None:
             self.state = vector_of(self.y, self.n, 1)
         return vector_of(self.y, self.n, 1)

@@ -13,6 +13,7 @@ from .._linalg.layout import Layout
 from .._problem.problem import Problem
 from .._step.engine import Engine
 from .._step.newton import Trouble
+from .degree import DegreeControl, decay
 from .settings import Limits, Method
 from .stall import StallWatch, explain
 from .step_size import StepSizeControl, first_step
@@ -23,6 +24,14 @@ from .stops import Stop, find_jump
 STRETCH = 1.05
 # After an error this large, or a second failure, `fun` is searched for a jump.
 SUSPICIOUS_ERROR = 30.0
+# The share that counts of the worst error which a jump before the first node can cause.
+BLIND_SHARE = 0.25
+# The last coefficient counts as at least this share of what its predecessors suggest.
+EXPECTED_SHARE = 0.5
+# The slowest decay that is taken at face value.
+ROUGH = 0.7
+# Factors that cost fewer iterations are given up for a better degree.
+CHEAP_FACTORS = 2.0
 SMALLEST_STEP = 1e-280
 # A run fails after this many steps in a row that span only a few numbers each.
 FEW_NUMBERS = 16
@@ -40,12 +49,14 @@ class AdaptiveStepper(Stepper):
         self, problem: Problem, method: Method, stops: list[Stop], y: Array, limits: Limits,
         slope: Array | None = None,
     ) -> None:  # fmt: skip
-        super().__init__(problem, method, stops, y)
+        super().__init__(problem, method, stops, y, slope)
         self._limits = limits
         self._direction = copysign(1.0, self.stop - self.t)
-        self._control = StepSizeControl(self.equations.tableau.r)
+        self._control = StepSizeControl()
+        self._tune()
         self._watch = StallWatch(problem, method.k, self.t)
         self._crawl = 0
+        self._degrees = DegreeControl(method.r, method.k) if method.chosen else None
         self._h = limits.first_step or self._guess(slope)
 
     def _guess(self, slope: Array | None = None) -> float:
@@ -54,7 +65,7 @@ class AdaptiveStepper(Stepper):
 
     def _pass_stop(self) -> None:
         super()._pass_stop()
-        self._control.restart(self.equations.tableau.r)
+        self._control.restart()
         self._h = min(self._h, self._guess())
 
     def _advance(self) -> None:
@@ -94,14 +105,44 @@ class AdaptiveStepper(Stepper):
             size = max(min(smaller, 0.9 * size), limits.min_step)
         self.error = error
         self._accept(end)
-        proposed = control.accepted(abs(h), error, self.newton.factor_cost, self.newton.rate)
-        # A step cut short by a stop says little about the next one.
-        self._h = max(proposed, size) if end == self.stop else proposed
+        self._plan(abs(h), error)
+        if end == self.stop:  # a step cut short says little about the next one
+            self._h = max(self._h, size)
         if self.method.k & 1:
             self._watch.odd_step(self)
 
+    def _plan(self, h: float, error: float) -> None:
+        """Choose the size and the degree of the next step."""
+        if self.newton.reuse.factor_cost != self._factor_cost:
+            self._tune()
+        self._h = self._control.accepted(h, error)
+        # A new degree needs new factors, so with costly ones it waits for a new step size.
+        if self._degrees is not None and (self._h != h or self._factor_cost < CHEAP_FACTORS):
+            r, factor = self._degrees.propose(self.table.r, self._decay, error, self.iterations)
+            if r != self.table.r:
+                self.equations = self._equations(r, self.method.k)
+                self.newton.use(self.equations)
+                self._tune()
+                self._h *= factor
+
+    def _tune(self) -> None:
+        self._factor_cost = self.newton.reuse.factor_cost
+        self._control.tune(self.equations.tableau.r, self._factor_cost)
+
     def _estimate(self) -> float:
-        return self.engine.estimate()
+        """Return the jump estimate, raised where it is known to fall short."""
+        engine, table = self.engine, self.equations.tableau
+        error = engine.estimate()
+        spectrum = engine.spectrum
+        self._decay = rate = decay(spectrum)
+        if rate:
+            # The last coefficient may be small by chance. And where the series decays slowly,
+            # as across a kink, the terms that it lacks add up.
+            expected = EXPECTED_SHARE * table.error_constant * spectrum[-2] * rate
+            error = (error if error > expected else expected) / (1 - (rate if rate < ROUGH else ROUGH))
+        # No node sees a jump of `fun` just after the start, but the slope there gives it away.
+        hidden = BLIND_SHARE * table.blind * engine.bend
+        return error if error > hidden else hidden
 
     def _landing(self, size: float) -> float:
         """Return the end of a step of about this size that leaves no sliver before a stop."""
@@ -175,7 +216,7 @@ class AdaptiveStepper(Stepper):
         self._series[:2] = (self.y + self._y_first) / 2, (self.y - self._y_first) / 2
         self._build()
         self._begin()
-        self._control.restart(self.table.r)
+        self._control.restart()
         self._h = 2 * ulp(end)
         return True
 

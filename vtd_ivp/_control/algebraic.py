@@ -87,7 +87,7 @@ def _meet_hidden_constraints(problem: Problem, behind: Stop, ahead: Stop, y: Arr
     engine.confine(*times)
     h = first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE) * np.sign(ahead.time - t) / 4
     for _ in range(TRIAL_STEPS):
-        engine.start(y, problem.jacobian.initial if problem.jacobian.constant else None)
+        engine.start(y, problem.jacobian.initial if problem.jacobian.constant else None, None)
         newton.start(problem.jacobian.constant)
         if newton.solve(t, h, t + h) is not None:
             h /= 8

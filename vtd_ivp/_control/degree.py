@@ -2,11 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from .._scheme.scheme import MAX_DEGREE
 
+# The best fixed degree on stiff test problems, as a line in the digits asked for.
 DEGREE_PER_DIGIT = 0.55
 DEGREE_OFFSET = 1.2
 LOWEST = 3
+# The degree stays this close to its start.
+BELOW, ABOVE = 2, 3
+# It moves after this many steps in a row speak for that.
+VOTES = 4
+# The fixed cost of a step, in stages.
+OVERHEAD = 3
+# A higher degree must promise this gain.
+MARGIN = 1.1
+# Longer steps make Newton's method slower, so they pay only while it is at its fastest.
+FAST, SLOW = 2, 4
+# With an estimate this small, something other than accuracy limits the step.
+IDLE = 0.02
+SAFETY = 0.9
 
 
 def static_degree(digits: float, k: int) -> int:
@@ -14,3 +30,46 @@ def static_degree(digits: float, k: int) -> int:
     degree = max(round(DEGREE_PER_DIGIT * digits + DEGREE_OFFSET), LOWEST)
     # Each two of k cost the mesh points as much order as one of r gains them.
     return min(max(degree + k // 2, k + 1), MAX_DEGREE)
+
+
+def decay(spectrum: Sequence[float]) -> float:
+    """Return the factor from one Chebyshev coefficient to the next, at the end of the series."""
+    if len(spectrum) < 4:
+        return 0.0
+    # In pairs, since a single one may vanish by symmetry.
+    d, c, b, a = spectrum[-4:]
+    high, low = a if a > b else b, c if c > d else d
+    return (high / low) ** 0.5 if high < low else 1.0
+
+
+class DegreeControl:
+    """Raises r where the solution is smooth and Newton is fast, and lowers it across kinks."""
+
+    __slots__ = ("_highest", "_lowest", "_votes")
+
+    def __init__(self, r: int, k: int) -> None:
+        self._lowest = min(max(r - BELOW, static_degree(0, k)), r)
+        self._highest = min(r + ABOVE, MAX_DEGREE)
+        self._votes = 0
+
+    def propose(self, r: int, rate: float, error: float, iterations: int) -> tuple[int, float]:
+        """Return the next degree, and the factor on the step size that goes with it.
+
+        `rate` is the `decay` of the last step, whose estimate was `error`.
+        """
+        if rate == 0:
+            return r, 1.0
+        cost = r + 1 + OVERHEAD
+        if iterations >= SLOW or error < IDLE or rate > ((cost - 1) / cost) ** r:
+            self._votes = self._votes - 1 if self._votes < 0 else -1
+            if self._votes <= -VOTES and r > self._lowest:
+                self._votes = 0
+                return r - 1, rate ** (1 / r)
+        elif iterations <= FAST and rate < (cost / (MARGIN * (cost + 1))) ** (r + 2):
+            self._votes = self._votes + 1 if self._votes > 0 else 1
+            if self._votes >= VOTES and r < self._highest:
+                self._votes = 0
+                return r + 1, SAFETY * rate ** (-1 / (r + 2))
+        else:
+            self._votes = 0
+        return r, 1.0

@@ -8,74 +8,71 @@ from .._common import Array, quiet
 from .._problem.problem import Problem
 
 SAFETY = 0.85
-MAX_GROWTH = 5.0
-FIRST_GROWTH = 30.0
+MAX_GROWTH = 8.0
+FIRST_GROWTH = 30.0  # the first step is only a guess
 MAX_SHRINK = 0.1
 NEWTON_SHRINK = 0.4
 # An estimate below this says nothing about how the error is changing.
 NEGLIGIBLE = 0.01
-# The factors are kept until the step could grow by 1 + this * sqrt(their cost in iterations).
+# The step size, and so the factors, are kept while the step could grow by no more than
+# 1 + HOLD * sqrt(cost of the factors in iterations), or should shrink by no more than KEEP.
 HOLD = 0.3
 MAX_HOLD = 2.5
-RATE = 0.1
-PRED = 1.0
+KEEP = 0.95
+# Costly factors are made for a shorter step, so that they last while the error grows.
+RESERVE = 0.0
 
 # The probe for the first step moves the state by this share of its size.
 PROBE = 0.01
 # The first step takes at most this share of the span, and this much if nothing moves.
 FIRST_SHARE = 0.25
 RESTING_SHARE = 1e-4
-FIRST = 1.0
 
 
 class StepSizeControl:
-    """Gustafsson's predictive control, holding h while new factors would cost more than they gain."""
+    """Gustafsson's predictive control, holding h where new factors cost more than they gain."""
 
-    __slots__ = ("_error", "_h", "_troubled", "exponent")
+    __slots__ = ("_error", "_exponent", "_h", "_hold", "_reserve", "_troubled")
 
-    def __init__(self, r: int) -> None:
-        self.restart(r)
+    def __init__(self) -> None:
+        self.restart()
 
-    def restart(self, r: int) -> None:
+    def restart(self) -> None:
         """Forget the previous step."""
-        self.exponent = 1 / (r + 1)
         self._h = self._error = 0.0
         self._troubled = False
 
-    def accepted(self, h: float, error: float, factor_cost: float, rate: float) -> float:
+    def tune(self, r: int, factor_cost: float) -> None:
+        """Adapt to a degree, and to the cost of factorising in Newton iterations."""
+        self._exponent, self._error = 1 / (r + 1), 0.0
+        self._hold = min(1 + HOLD * factor_cost**0.5, MAX_HOLD)
+        self._reserve = self._hold**-RESERVE
+
+    def accepted(self, h: float, error: float) -> float:
         """Return the size of the next step."""
-        growth = SAFETY * error**-self.exponent if error > 0 else inf
-        if self._h:
-            if error > NEGLIGIBLE:
-                trend = h / self._h * (self._error / error) ** self.exponent
-                if trend < 1:
-                    growth *= trend
-                elif trend > 1 and PRED:
-                    growth *= min(trend, 2.0) ** (PRED * .5)
-            if growth > MAX_GROWTH:
-                growth = MAX_GROWTH
-        elif growth > FIRST_GROWTH:
-            growth = FIRST_GROWTH
-        if growth > 1:
-            if self._troubled:
-                growth = 1.0
-            elif growth * rate > RATE:
-                growth = max(RATE / rate, 1.0)
-        self._h, self._error, self._troubled = h, max(error, NEGLIGIBLE), False
-        if 0.95 <= growth <= min(1 + HOLD * factor_cost**0.5, MAX_HOLD):
-            return h
-        return h * max(growth, MAX_SHRINK)
+        growth = SAFETY * error**-self._exponent if error > 0 else inf
+        if error > NEGLIGIBLE and self._error:
+            trend = h / self._h * (self._error / error) ** self._exponent
+            if trend < 1:
+                growth *= trend
+        limit = 1.0 if self._troubled else MAX_GROWTH if self._h else FIRST_GROWTH
+        if growth > limit:
+            growth = limit
+        self._h, self._troubled = h, False
+        self._error = error if error > NEGLIGIBLE else NEGLIGIBLE
+        if growth < KEEP:
+            return h * max(growth * self._reserve, MAX_SHRINK)
+        return h if growth <= self._hold else h * growth
 
     def rejected(self, h: float, error: float) -> float:
         """Return the size of another try after too large an error."""
         self._troubled = True
-        return h * max(SAFETY * error**-self.exponent, MAX_SHRINK)
+        return h * max(self._reserve * SAFETY * error**-self._exponent, MAX_SHRINK)
 
     def failed(self, h: float) -> float:
         """Return the size of another try after Newton's method found no solution."""
-        shrink = NEWTON_SHRINK if self._h else MAX_SHRINK
         self._troubled = True
-        return h * shrink
+        return h * (NEWTON_SHRINK if self._h else MAX_SHRINK)
 
 
 def first_step(
@@ -114,5 +111,5 @@ def first_step(
     # The solution is taken for amplitude * exp(t / time), whose estimate is known.
     time = probe * max(speed / change, 1.0)
     amplitude = max(speed, change) * time
-    h = FIRST * 4 * time * (factorial(r + 1) / (8 * max(amplitude, 1e-8))) ** (1 / (r + 1))
+    h = 4 * time * (factorial(r + 1) / (8 * max(amplitude, 1e-8))) ** (1 / (r + 1))
     return max(min(h, FIRST_SHARE * span), least)

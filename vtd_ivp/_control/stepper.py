@@ -30,7 +30,7 @@ class Stepper(ABC):
 
     fixed: bool
 
-    def __init__(self, problem: Problem, method: Method, stops: list[Stop], y: Array) -> None:
+    def __init__(self, problem: Problem, method: Method, stops: list[Stop], y: Array, slope: Array | None = None) -> None:
         self.problem, self.method, self.stats = problem, method, problem.stats
         self._stops, self._behind = stops, stops.pop()
         self.t, self.y = self._behind.time, y
@@ -47,7 +47,7 @@ class Stepper(ABC):
         self._known: dict[int, equations.Equations] = {}
         self.equations = self._equations(r, k)
         self._build()
-        self._begin(problem.jacobian.initial)
+        self._begin(problem.jacobian.initial, slope if problem.mass.identity else None)
 
     def _equations(self, r: int, k: int) -> equations.Equations:
         if r not in self._known:
@@ -75,12 +75,12 @@ class Stepper(ABC):
         self.window = window(self._behind, self._stops[-1])
         self.engine.confine(*self.window)
 
-    def _begin(self, jacobian: Array | None = None) -> None:
+    def _begin(self, jacobian: Array | None = None, slope: Array | None = None) -> None:
         """Start from the current state with no memory of earlier steps."""
         if self.problem.jacobian.constant:
             jacobian = self.problem.jacobian.initial
         self._confine()
-        self.engine.start(self.y, jacobian)
+        self.engine.start(self.y, jacobian, slope)
         self.newton.start(jacobian is not None and self.problem.mass.function is None)
         self._restarted = True
 
@@ -136,7 +136,7 @@ class Stepper(ABC):
         self.table = self.equations.tableau
         self._series = self._improved = None
         self.iterations = self.newton.iterations
-        self.newton.accepted()
+        self.newton.reuse.accepted(self.iterations)
         if self._postprocessor is not None:
             step = Interval(self.t_old, end - self.t_old, end, *self.window)
             self._improved = self._postprocessor(step, self.engine.series(), self._y_first, self.y, self._restarted)

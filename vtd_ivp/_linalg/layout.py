@@ -27,6 +27,9 @@ WORTH_REORDERING = 6
 SMALL_MATRIX = 100
 # SuperLU keeps a diagonal pivot down to this share of the largest in its column.
 DIAGONAL_PIVOT_THRESHOLD = 0.01
+# Without padded supernodes and with narrow panels, 2-D grids factorised a quarter faster.
+RELAXED_SUPERNODES = 1
+PANEL_SIZE = 4
 
 
 class LinearSolverError(Exception):
@@ -182,6 +185,8 @@ class SparseLayout(Layout):
                 self.matrix(storage),
                 permc_spec="NATURAL" if self._ordered else "MMD_AT_PLUS_A",
                 diag_pivot_thresh=DIAGONAL_PIVOT_THRESHOLD,
+                relax=RELAXED_SUPERNODES,
+                panel_size=PANEL_SIZE,
                 options={"SymmetricMode": True},
             )
         except RuntimeError as error:

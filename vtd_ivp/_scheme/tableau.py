@@ -74,6 +74,7 @@ class Tableau:
     node_series: Array  # see `node_series`
     # The rest only steers the iteration and is always in double precision.
     error_constant: float  # max |U - postprocessed U| per unit of the leading coefficient
+    blind: float  # the first node, unless the left end is one
     weights: Array  # how far a unit change in each unknown moves p
     probes: Array  # where the predictor is sampled
     from_probes: Array  # those samples -> unknowns
@@ -123,7 +124,7 @@ def tableau(r: int, k: int, arithmetic: Arithmetic = DOUBLE) -> Tableau:
     probes, from_probes = _predictor(nodes.astype(float), r, right)
     return Tableau(
         r, k, left, right, stages, end, nodes, slopes, series, inherit, defect,
-        float(abs(grid @ defect.astype(float)).max()), weights, probes, from_probes, times_x,
+        float(abs(grid @ defect.astype(float)).max()), 0.0 if left else float(nodes[0]), weights, probes, from_probes, times_x,
         Decoupling.of(slopes[:, :stages].astype(float)),
     )  # fmt: skip
 

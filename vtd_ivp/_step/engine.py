@@ -38,6 +38,8 @@ class Engine:
     relative: Any = inf
     # Set by `estimate`: the norms of the Chebyshev coefficients 1, 2, ... of the step.
     spectrum: Sequence[Any] = ()
+    # Also set by `estimate`: the norm of h times the jump of the slope at the left end.
+    bend: Any = 0.0
     # Sweeps end at this share of the increment, or at this norm.
     sweep_share = 0.0
     sweep_floor = 0.0
@@ -62,9 +64,9 @@ class Engine:
         """Call `fun` only within these times."""
         self._window = (earliest, latest)
 
-    def start(self, y: Array, jacobian: Array | None) -> None:
-        """Forget the past and begin at `y`, where the Jacobian may be known."""
-        self._y = y
+    def start(self, y: Array, jacobian: Array | None, slope: Array | None) -> None:
+        """Forget the past and begin at `y`, where the Jacobian and y' may be known."""
+        self._y, self._slope = y, slope
         self._guide: Array | None = None
         self._taylor, self._taylor_h = y[None][:0], 1.0
         self._samples, self._anchor = [], jacobian
@@ -89,14 +91,28 @@ class Engine:
             for j, coefficient in enumerate(self._taylor):
                 self.data[table.stages + j] = coefficient * (h / self._taylor_h) ** (j + 1)
             if self._guide is not None:
-                x = self._origin + float(h / self._guide_h) * np.r_[0.0, table.probes]
-                values = chebyshev.basis(x, len(self._guide) + 1)[:, 1:]
-                terms = [size * max(abs(v), 1) for size, v in zip(self.spectrum, values[-1].tolist(), strict=True)]
-                # An asymptotic series is best cut at its smallest term.
-                count = len(terms) - terms[::-1].index(min(terms))
-                weights = table.from_probes @ (values[1:, :count] - values[0, :count])
-                self.data[: table.stages] = weights @ self._guide[:count]
+                self.data[: table.stages] = self._extrapolate(self._guide)
             self._rescale()
+
+    def _extrapolate(self, guide: Array) -> Array:
+        table, y = self._table, self._y
+        x = self._origin + float(self._step.h / self._guide_h) * np.append(0.0, table.probes)
+        values = chebyshev.basis(x, len(guide) + 1)[:, 1:]
+        terms = np.maximum(abs(values[-1]), 1) * self.spectrum
+        # A series that stops converging is best cut in the middle of its smallest term.
+        count = len(terms) - int(np.argmin(terms[::-1]))
+        weights = table.from_probes @ (values[1:, :count] - values[0, :count])
+        if count < len(terms):
+            weights[:, -1] /= 2
+        unknowns = weights @ guide[:count]
+        if y.dtype.kind == "f":
+            # A component below its tolerance gets no guess across zero. Newton's method would
+            # follow it to a negative concentration, and no estimate would notice.
+            change = unknowns[table.end]
+            faint = (abs(y) < self._problem.tolerance.atol) & (y * (y / 2 + change) < 0)
+            if faint.any():
+                unknowns[:, faint] *= -y[faint] / (2 * change[faint])
+        return unknowns
 
     def _rescale(self) -> None:
         y, tolerance = self._y, self._problem.tolerance
@@ -238,11 +254,17 @@ class Engine:
 
     def estimate(self) -> Any:
         """Return the norm of the step's error estimate, and keep its polynomial as the guide."""
+        table, h = self._table, self._step.h
         with quiet():
-            self._series = full_series(self._table, self._y, self.data)
-            self._guide, self._guide_h, self._origin = self._series[1:], self._step.h, 0.0
+            self._series = full_series(table, self._y, self.data)
+            self._guide, self._guide_h, self._origin = self._series[1:], h, 0.0
             self.spectrum = (abs(self._guide) / self._scale).max(axis=1).tolist()
-        return self.spectrum[-1] * self._table.error_constant
+            if self._slope is not None:
+                slope = chebyshev.taylor_at(0, self._series, 2)[1]
+                self.bend = (abs(slope - self._slope * h) / self._scale).max()
+            else:
+                self.bend = 0.0
+        return self.spectrum[-1] * table.error_constant
 
     def filtered_estimate(self) -> float:
         """Return the estimate without its algebraic and very stiff parts."""
@@ -261,6 +283,7 @@ class Engine:
         self._samples = []
         with quiet():
             self._taylor, self._taylor_h = self._table.inherit @ self.data, self._step.h
+            self._slope = chebyshev.taylor_at(1, self._series, 2)[1] / self._step.h
         self._y, self._origin = self._y_new, 1.0
         return self._y.copy()
 

@@ -30,6 +30,15 @@ class Equations:
     plain: bool = False
 
 
+def node_points(equations: Equations) -> tuple[float, ...]:
+    """Return where to evaluate the Jacobian so that it is exact at every node."""
+    table = equations.tableau
+    nodes = table.nodes.astype(float)
+    # Conditions on derivatives at x = 1 involve the Jacobian's derivatives there.
+    beside = np.linspace(nodes[-2] if len(nodes) > 1 else 0, 1, table.right + 1)[1:]
+    return (*nodes[:-1].tolist(), *beside.tolist())
+
+
 def full_series(table: Tableau, y: Array, data: Array) -> Array:
     """Return the Chebyshev series of the postprocessed solution."""
     series = table.series @ data

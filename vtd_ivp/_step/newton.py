@@ -1,4 +1,4 @@
-"""Newton's method for one step: when it has converged, and when to renew Jacobian and factors."""
+"""Newton's method for one step: when it has converged, and when it has failed."""
 
 from __future__ import annotations
 
@@ -10,36 +10,29 @@ from typing import Any
 from .._common import EPS
 from .._linalg.layout import Layout
 from .._problem.problem import Problem
-from .backend import estimate_costs
 from .engine import Engine
 from .equations import Equations
+from .reuse import Reuse
 
-# The error left by Newton's method, as a share of the tolerance. It does not average out
-# over the steps as the superconvergent error at the mesh points does.
-NEWTON_TOLERANCE = 0.003
+# The error left by Newton's method, as a share of the tolerance. It adds up over the steps,
+# where the method's own error at the mesh points is far below its estimate.
+NEWTON_TOLERANCE = 0.005
 # But no iteration resolves less than this many roundings.
 ROUNDINGS = 4
-MAX_ITERATIONS = 7
-# An iteration that has stopped gaining has met the noise of `fun` if it is this small.
+MAX_ITERATIONS = 10
+# An iteration that has stopped gaining has met the noise of `fun`, if it is this small
 STALLED_RATE = 0.5
-NOISE_SHARE = 0.2  # of the tolerance
-NOISE_ROUNDINGS = 1e5  # or, without a tolerance, of the largest component
+NOISE_SHARE = 0.2  # against the tolerance
+NOISE_ROUNDINGS = 1e5  # or, without a tolerance, against the largest component.
 # Step sizes this close share their factors.
 SAME_STEP = 1e-6
-# A Jacobian is renewed once the step has grown this much: the dynamics have changed, and one
-# that is too stiff makes increments look small.
-STALE_GROWTH = 20.0
-# A direct solve through the eigenvectors errs by up to this many roundings times their condition.
+# A direct solve through the eigenvectors errs by this many roundings times their condition.
 SOLVE_ROUNDINGS = 10
-SWEEP_SHARE = 0.003
+# On a mesh without tolerances, an affine step is refined if that error may exceed this.
+AFFINE_ROUNDINGS = 1e3
+# Sweeps for a varying Jacobian end at this share of the increment or of Newton's tolerance.
+SWEEP_SHARE = 0.01
 SWEEP_FLOOR = 0.5
-CHEAP_SWEEP = 0.3
-QUADRATIC = 0.5
-LINEAR = 4.0
-RENEW = 1.0
-FREE_ITERATIONS = 2.0
-MID = 0.5
-SINGLE = 0.5
 
 
 class Trouble(Enum):
@@ -51,8 +44,13 @@ class Trouble(Enum):
     DIVERGED = "Newton's method did not converge"
     START = "the equation gives no finite derivatives to start from"
 
+    @classmethod
+    def of(cls, size: Any) -> Trouble:
+        """Interpret an increment that is not finite."""
+        return cls.LINEAR if size == inf else cls.NOT_FINITE
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass(slots=True)
 class Goal:
     """How far to iterate, in the engine's norm."""
 
@@ -64,139 +62,105 @@ class Goal:
     @classmethod
     def of(cls, problem: Problem, fixed: bool) -> Goal:
         """Return the goal for the problem's tolerances."""
-        tolerance, arithmetic = problem.tolerance, problem.arithmetic
+        tolerance, eps = problem.tolerance, problem.arithmetic.eps
         # With no smaller step to fall back on, one digit per iteration is good enough.
-        limit = arithmetic.digits + MAX_ITERATIONS if fixed else MAX_ITERATIONS
+        limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         if tolerance.shared:
-            return cls(1, limit, 1, NOISE_ROUNDINGS * arithmetic.eps)
-        return cls(max(NEWTON_TOLERANCE, ROUNDINGS * arithmetic.eps / tolerance.tightest), limit)
+            return cls(1, limit, 1, NOISE_ROUNDINGS * eps)
+        return cls(max(NEWTON_TOLERANCE, ROUNDINGS * eps / tolerance.tightest), limit)
 
 
 class Newton:
-    """Drives an engine to the solution of a step, reusing what is cheaper to keep than to renew."""
+    """Drives an engine to the solution of a step."""
 
     def __init__(self, engine: Engine, problem: Problem, layout: Layout, goal: Goal) -> None:
         self.engine, self.goal = engine, goal
-        self._problem, self._layout = problem, layout
-        self._constant = problem.jacobian.constant and problem.mass.function is None
-        # One iteration solves affine equations, up to the rounding errors of a direct solve.
-        self._affine = problem.affine is not None and self._constant and layout.direct
+        self.reuse = Reuse(problem, layout, compiled=not isinstance(engine, Engine))
         self.iterations = 0
-        self.rate: Any = 0.0
+        self._stats = problem.stats
+        double = problem.arithmetic.eps == EPS
+        # One iteration solves affine equations, up to the rounding errors of a direct solve.
+        self._affine = problem.affine is not None and self.reuse.constant and layout.direct and double
         self._factored = nan
-        engine.sweep_share = max(SWEEP_SHARE if problem.arithmetic.eps >= EPS else 0, 10 * EPS)
-        engine.sweep_floor = float(SWEEP_FLOOR * goal.tolerance)
+        # In high precision a sweep costs little beside a residual, so each gains all it can.
+        engine.sweep_share = SWEEP_SHARE if double else SOLVE_ROUNDINGS * EPS
+        engine.sweep_floor = SWEEP_FLOOR * goal.tolerance if double else 0.0
 
     def use(self, equations: Equations) -> None:
         """Switch to other equations."""
         self.engine.use(equations)
         self._table, self._factored = equations.tableau, nan
-        self._weigh_costs()
-
-    def _weigh_costs(self) -> None:
-        compiled = not isinstance(self.engine, Engine)
-        costs = estimate_costs(self._problem, self._layout, self._table.stages, compiled)
-        iteration = costs.load + costs.solve
-        self.points: tuple[float, ...] = (SINGLE,)
-        if costs.solve <= CHEAP_SWEEP * costs.load and not self._constant:
-            if costs.jacobian <= QUADRATIC * iteration:
-                self.points = (0.0, MID, 1.0)
-            elif costs.jacobian <= LINEAR * iteration:
-                self.points = (0.0, 1.0)
-        # In iterations.
-        self.factor_cost = costs.factor / iteration
-        self._jacobian_cost = max(len(self.points) - 1, 1) * costs.jacobian / iteration
+        self.reuse.weigh(equations)
 
     def start(self, known: bool) -> None:
         """Begin anew, with or without a Jacobian at the start."""
-        self._renew, self._fresh, self._factored = not known, False, nan
-        self._waste, self._linearized, self._needed, self._age = 0.0, inf, FREE_ITERATIONS, 0
-        self._eager = 0
+        self._factored = nan
+        self.reuse.start(known)
 
     def solve(self, t: Any, h: Any, end: Any) -> Trouble | None:
         """Solve the step's equations, or say why not."""
-        engine = self.engine
+        engine, reuse = self.engine, self.reuse
         same = abs(h - self._factored) <= SAME_STEP * abs(h)
-        if not (self._fresh or self._constant or self._renew):
-            cost = self._jacobian_cost + self.factor_cost if same else self._jacobian_cost
-            self._renew = self._waste >= RENEW * cost or abs(h) > STALE_GROWTH * self._linearized
         while True:
             engine.predict(t, h, end)
-            if self._renew:
-                if not engine.linearize(self.points):
+            points = reuse.renewal(abs(h), same)
+            if points:
+                same = False
+                if not engine.linearize(points):
+                    reuse.failed()
                     return Trouble.JACOBIAN
-                self._renew, self._fresh, self._linearized, same = False, True, abs(h), False
-            if same or self._factor(h):
-                trouble = self._solve_affine(h) if self._affine else self.iterate()
-                if trouble is None:
-                    return None
+            if not same:
+                self._factored = h if engine.factor() else nan
+                reuse.factored()
+            if self._factored != self._factored:
+                trouble: Trouble | None = Trouble.LINEAR
             else:
-                trouble = Trouble.LINEAR
-            self._problem.stats.newton_failures += 1
-            self._renew = not self._constant
-            if self._fresh or self._constant:
+                trouble = self._solve_affine(h) if self._affine else self._iterate()
+            if trouble is None:
+                return None
+            self._stats.newton_failures += 1
+            if not reuse.failed():
                 return trouble
 
-    def _factor(self, h: Any) -> bool:
-        first = self._factored != self._factored
-        self._factored = nan
-        if not self.engine.factor():
-            return False
-        self._factored = h
-        if first and self._layout.name == "sparse":  # now the fill is known
-            self._weigh_costs()
-        return True
-
     def _solve_affine(self, h: Any) -> Trouble | None:
-        rate = SOLVE_ROUNDINGS * EPS * self._table.decoupling.condition + abs(h / self._factored - 1)
         size = self.engine.iterate()
         self.iterations = 1
         if not size < inf:
-            return Trouble.NOT_FINITE if size != size else Trouble.LINEAR
-        exact = rate * self.engine.relative <= self.goal.relative_noise / 100
-        return None if exact or rate * size <= self.goal.tolerance else self.iterate()
+            return Trouble.of(size)
+        share = SOLVE_ROUNDINGS * EPS * self._table.decoupling.condition
+        share += abs(h / self._factored - 1)
+        if self.goal.relative_noise and share * self.engine.relative <= AFFINE_ROUNDINGS * EPS:
+            return None
+        if share * size <= self.goal.tolerance:
+            return None
+        size = self.engine.iterate()  # iterative refinement
+        self.iterations = 2
+        return None if size < inf else Trouble.of(size)
 
-    def iterate(self) -> Trouble | None:
-        """Iterate from the engine's guess with its factors."""
+    def _iterate(self) -> Trouble | None:
         engine, goal = self.engine, self.goal
-        tolerance, before, count = goal.tolerance, inf, 0
-        while True:
+        tolerance = goal.tolerance
+        # The first increment proves nothing: a Jacobian that is too stiff makes it small.
+        before = engine.iterate()
+        self.iterations = 1
+        if not 0 < before < inf:
+            return None if before == 0 else Trouble.of(before)
+        for count in range(2, goal.max_iterations + 1):
             size = engine.iterate()
-            self.iterations = count = count + 1
+            self.iterations = count
             if not size < inf:
-                return Trouble.NOT_FINITE if size != size else Trouble.LINEAR
-            if size == 0:
+                return Trouble.of(size)
+            remainder, rate = engine.remainder, size / before
+            if remainder <= tolerance and (rate < 1 or size <= tolerance):
                 return None
-            if count > 1:
-                rate = size / before
-                self.rate = rate if size > tolerance else 0.0
-                remainder = engine.remainder
-                if remainder <= tolerance and (rate < 1 or size <= tolerance):
-                    return None
-                if rate > STALLED_RATE and self._is_noise(size, remainder):
-                    return None
-                left = goal.max_iterations - count
-                if left == 0 or rate >= 1 or count > 2 and size * rate ** (left + 1) > tolerance and not self._is_noise(size, remainder):
-                    return Trouble.DIVERGED
+            # Slow, steady progress has a remainder far above its increment; noise has not.
+            worst = max(size, remainder)
+            faint = worst <= goal.noise or engine.relative * worst <= goal.relative_noise * size
+            if faint and rate > STALLED_RATE:
+                return None
+            if rate >= 1:
+                break
+            if count > 2 and not faint and size * rate ** (goal.max_iterations - count) > 1:
+                break
             before = size
-
-    def _is_noise(self, size: Any, remainder: Any) -> bool:
-        # Steady, slow progress has a remainder far above its increment; noise has not.
-        worst = max(size, remainder)
-        return worst <= self.goal.noise or self.engine.relative * worst <= self.goal.relative_noise * size
-
-    def accepted(self) -> None:
-        """Note what the Jacobian's age has cost in the step just accepted."""
-        if self._fresh:
-            self._fresh, self._needed = False, self.iterations
-            # One that did not last a step is unlikely to last the next one.
-            self._waste = inf if self._eager > 0 or self.iterations > 2 and self._jacobian_cost + self.factor_cost < 1 else 0.0
-            self._eager -= 1
-            if self._age == 0 and self._eager < 0 and self._tried:
-                self._eager = EAGER
-            self._age, self._tried = 0, False
-        else:
-            self._waste += max(self.iterations - min(self._needed, FREE_ITERATIONS + 1), 0)
-            self._age += 1
-    _tried = False
-EAGER = 0
+        return Trouble.DIVERGED

@@ -5,13 +5,11 @@ from __future__ import annotations
 from math import inf
 from typing import Any
 
-import numpy as np
-
 from .._common import Array, quiet
 from .._problem.problem import Problem
 from .engine import Engine
-from .equations import Equations
-from .newton import Goal, Trouble
+from .equations import Equations, node_points
+from .newton import STALLED_RATE, Goal, Trouble
 
 MAX_ITERATIONS = 12
 # Increments may grow this much before an attempt is given up.
@@ -20,16 +18,6 @@ GROWTH = 2.0
 ON_THE_WAY = 1e-6
 MAX_ATTEMPTS = 100
 SHORTEST_STRIDE = 1e-16
-STALLED_RATE = 0.5
-
-
-def node_points(equations: Equations) -> tuple[float, ...]:
-    """Return where to evaluate the Jacobian so that it is exact at every node."""
-    table = equations.tableau
-    nodes = table.nodes.astype(float)
-    # Conditions on derivatives at x = 1 involve the Jacobian's derivatives there.
-    beside = np.linspace(nodes[-2] if len(nodes) > 1 else 0, 1, table.right + 1)[1:]
-    return (*nodes[:-1].tolist(), *beside.tolist())
 
 
 class Rescue:
@@ -58,7 +46,7 @@ class Rescue:
         """Return the unknowns of the step, or why there are none."""
         engine = self._engine
         engine.confine(*window)
-        engine.start(y, None)
+        engine.start(y, None, None)
         engine.inherit(*inherited)
         reached, stride, trouble = 0.0, 1.0, Trouble.DIVERGED
         for _ in range(MAX_ATTEMPTS):
@@ -86,7 +74,7 @@ class Rescue:
                 return Trouble.LINEAR
             size = engine.iterate()
             if not size < inf:
-                return Trouble.NOT_FINITE if size != size else Trouble.LINEAR
+                return Trouble.of(size)
             relative = engine.relative
             if size == 0 or engine.remainder <= self._goal.tolerance and relative < before:
                 return None

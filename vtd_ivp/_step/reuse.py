@@ -1,0 +1,107 @@
+"""When to renew the Jacobian, and where in the step to evaluate it.
+
+A Jacobian is kept until the extra iterations it has caused outweigh a new one. All costs are
+estimated from sizes and counted in Newton iterations.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+from .._linalg.layout import Layout
+from .._problem.problem import Problem
+from .._scheme.arithmetic import DOUBLE
+from .costs import estimate_costs
+from .equations import Equations, node_points
+
+MIDDLE = (0.5,)
+# With Jacobians at both ends, of which the left one is the last step's, sweeps give each node
+# its own. That pays if a solve costs at most this share of the calls of `fun`,
+BOTH_ENDS = (0.0, 1.0)
+CHEAP_SOLVE = 0.3
+# a Jacobian at most this many iterations,
+CHEAP_JACOBIAN = 4.0
+# and this many single Jacobians have not lasted.
+SINGLES = 2
+# Extra iterations keep growing, so renewal is due at this share of its cost.
+RENEW = 0.3
+# Iterations beyond these are blamed on age, however many the fresh Jacobian needed.
+FREE_ITERATIONS = 3
+# Renewal is also due once the step has grown this much: the dynamics have changed.
+STALE_GROWTH = 20.0
+# While no Jacobian outlasts a step, reuse is tried ever more rarely, but at least this often.
+MAX_PATIENCE = 32
+
+
+class Reuse:
+    """The age of the Jacobian in use, and what it has cost."""
+
+    def __init__(self, problem: Problem, layout: Layout, compiled: bool) -> None:
+        self._problem, self._layout, self._compiled = problem, layout, compiled
+        self.constant = problem.jacobian.constant and problem.mass.function is None
+        self._fill_known = layout.name != "sparse"
+
+    def weigh(self, equations: Equations) -> None:
+        """Estimate the costs for these equations."""
+        self._equations, problem = equations, self._problem
+        costs = estimate_costs(problem, self._layout, equations.tableau.stages, self._compiled)
+        iteration = costs.load + costs.solve
+        self.factor_cost = costs.factor / iteration
+        self._jacobian_cost = costs.jacobian / iteration
+        cheap = costs.solve <= CHEAP_SOLVE * costs.load and self._jacobian_cost <= CHEAP_JACOBIAN
+        self._points: tuple[float, ...] = BOTH_ENDS if cheap else MIDDLE
+        if problem.arithmetic is not DOUBLE:
+            # Hundreds of digits repay a Jacobian that is exact at every node.
+            self._points = node_points(equations)
+
+    def factored(self) -> None:
+        """Note a factorisation, of which the first reveals a sparse matrix's fill."""
+        if not self._fill_known:
+            self._fill_known = True
+            self.weigh(self._equations)
+
+    def start(self, known: bool) -> None:
+        """Begin anew, with or without a Jacobian at the start."""
+        self._due, self._fresh = not known, False
+        self._step = inf  # the step size at the last renewal
+        self._needed = 2  # iterations while it was fresh
+        self._waste = self._age = self._eager = self._patience = 0
+
+    def renewal(self, h: Any, factored: bool) -> tuple[float, ...]:
+        """Return the fractions of the step at which to evaluate the Jacobian now, if any."""
+        if not self._due:
+            if self._fresh or self.constant:
+                return ()
+            cost = self._jacobian_cost + self.factor_cost if factored else self._jacobian_cost
+            if self._waste >= RENEW * cost:
+                self._give_up(early=self._age <= 1)
+            elif h <= STALE_GROWTH * self._step:
+                return ()
+        self._due, self._fresh, self._step = False, True, h
+        return self._points if self._problem.stats.njev >= SINGLES else MIDDLE
+
+    def failed(self) -> bool:
+        """Note a failed iteration, and tell whether a new Jacobian might save this step size."""
+        if self._fresh or self.constant:
+            # One taken on a poor predictor is of no use to a shorter step.
+            self._due = not self.constant
+            return False
+        self._give_up(early=self._age == 0)
+        return True
+
+    def accepted(self, iterations: int) -> None:
+        """Note an accepted step."""
+        if self._fresh:
+            self._fresh, self._needed, self._waste, self._age = False, iterations, 0, 0
+            if self._eager:
+                self._eager -= 1
+                self._due = True
+        else:
+            self._waste += max(iterations - min(self._needed, FREE_ITERATIONS), 0)
+            self._age += 1
+
+    def _give_up(self, early: bool) -> None:
+        self._due = True
+        self._patience = min(2 * self._patience + 1, MAX_PATIENCE) if early else self._patience // 2
+        self._eager = self._patience
