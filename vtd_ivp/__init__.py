@@ -13,4 +13,13 @@ from ._variants import CGP, DG, vtd_method
 
 __version__ = "0.1.0"
 
-__all__ = ["CGP", "DG", "HAS_KERNEL", "AffineRHS", "Scheme", "VTDMethod", "VTDSolution", "vtd_method"]
+__all__ = [
+    "CGP",
+    "DG",
+    "HAS_KERNEL",
+    "AffineRHS",
+    "Scheme",
+    "VTDMethod",
+    "VTDSolution",
+    "vtd_method",
+]

@@ -32,7 +32,7 @@ cdef extern from "_lanes.h" nogil:
              const index_t *gather, double *out, int width, const index_t *scatter)
     void multiply(index_t n, const index_t *starts, const index_t *columns, const double *values,
                   int per_stage, const double *source, double *out, int width)
-    double largest(const double *a, const double *b, const double *weights, int width)
+    double largest(const double *a, const double *b, const double *weights, int stages)
     int factor_lanes(index_t n, index_t lower, index_t upper, index_t stride, double *a,
                      int *pivots)
     void solve_lanes(index_t n, index_t lower, index_t reach, index_t stride, const double *a,
@@ -50,6 +50,7 @@ cdef double TINY = DOUBLE.tiny
 cdef double CENTRE = shared.CENTRE
 cdef double NOISE = shared.NOISE_ROUNDINGS * DBL_EPSILON
 cdef double LEAST_TURN = 1 / shared.LARGEST_EXTRAPOLATION
+cdef double TAIL_ALTERNATING = shared.TAIL_ALTERNATING, TAIL_GROWING = shared.TAIL_GROWING
 cdef int MAX_SWEEPS = shared.MAX_SWEEPS
 
 
@@ -239,31 +240,49 @@ cdef class Engine:
 
     cdef void extrapolate(self) noexcept:
         cdef Tables table = self.table
-        cdef double values[WIDEST * WIDEST]
+        cdef double values[(WIDEST + 1) * WIDEST]
         cdef double weights[WIDEST * WIDEST]
-        cdef double at_origin[WIDEST]
-        cdef double ratio = self.h / self.guide_h, smallest = INFINITY, term, y, change
+        cdef double twice[WIDEST]
+        cdef double at_origin[WIDEST + 1]
+        cdef double smallest = INFINITY, x, term, ratio = 0, start
+        cdef int probes = table.probe_count, width = table.width, last = 1, above, i, j
+        cdef double *curve = self.work if table.stages > table.end + 1 else self.data
+        cdef double *guide
         cdef index_t c
-        cdef int probes = table.probe_count, count = 1, i, j
-        chebyshev(self.origin, self.guide_size, at_origin, 1)
-        for i in range(probes):
-            chebyshev(self.origin + ratio * table.probes[i], self.guide_size, values + i, probes)
-        for j in range(self.guide_size):
-            term = self.norms[j] * max(fabs(values[j * probes + probes - 1]), 1.0)
+        chebyshev(self.origin, self.guide_size, at_origin + 1, 1)
+        for i in range(width):
+            x = self.origin + (self.h / self.guide_h * table.probes[i] if i < probes else 0)
+            values[i], twice[i] = 1, 4 * x - 2
+            chebyshev(x, self.guide_size, values + width + i, width)
+        for j in range(1, self.guide_size + 1):
+            term = self.norms[j - 1] * max(fabs(values[j * width + probes - 1]), 1.0)
             if term <= smallest:
-                smallest, count = term, j + 1
+                smallest, last = term, j
+            for i in range(width):
+                weights[(j - 1) * width + i] = values[j * width + i] - at_origin[j]
+        above = min(last, self.guide_size - 1) if self.origin else 0
+        mix(self.n, last - (above > 0), weights, self.guide, self.guide_width, NULL, curve, width, NULL)
+        for c in range(self.n if above else 0):
+            guide = self.guide + c * self.guide_width
+            ratio = guide[above] / guide[above - 1] if guide[above - 1] != 0 else 0
+            ratio = min(max(ratio, -TAIL_ALTERNATING), TAIL_GROWING / twice[probes - 1])
+            start = 1 / (1 - ratio)
             for i in range(probes):
-                values[j * probes + i] -= at_origin[j]
-        if count < self.guide_size:
-            for i in range(probes):
-                values[(count - 1) * probes + i] /= 2
-        mix(count, probes, table.from_probes, values, probes, NULL, weights, table.width, NULL)
-        mix(self.n, count, weights, self.guide, self.guide_width, NULL, self.data, table.width, NULL)
+                term = values[last * width + i] - ratio * values[(last - 1) * width + i]
+                curve[c * width + i] += guide[last - 1] * (term / (1 + ratio * (ratio - twice[i])) - start)
+        if curve != self.data:
+            mix(self.n, probes, table.from_probes, curve, width, NULL, self.data, width, NULL)
+        self.keep_signs()
+
+    cdef void keep_signs(self) noexcept:
+        cdef int width = self.table.width, i
+        cdef double y, change
+        cdef index_t c
         for c in range(self.n):
-            y, change = self.y[c], self.data[c * table.width + table.end]
+            y, change = self.y[c], self.data[c * width + self.table.end]
             if fabs(y) < self.calls.atol[c] and y * (y / 2 + change) < 0:
-                for i in range(table.stages):
-                    self.data[c * table.width + i] *= -y / (2 * change)
+                for i in range(self.table.stages):
+                    self.data[c * width + i] *= -y / (2 * change)
 
     cdef inline double leniency(self, index_t c) noexcept:
         return pow(max(self.time_scale / fabs(self.h), 1.0), self.excess[c]) if self.excess else 1
@@ -376,12 +395,12 @@ cdef class Engine:
         self.systems.solve(self.other, width)
         mix(self.n, width, table.backward, self.other, width, rank, out, width, NULL)
 
-    cdef double norm(self, double *stages) noexcept:
-        cdef int width = self.table.width
+    cdef double norm(self, double *values) noexcept:
+        cdef int width = self.table.width, stages = self.table.stages
         cdef double size = 0
         cdef index_t c
         for c in range(self.n):
-            size = max(size, largest(stages + c * width, NULL, self.table.weights, width)
+            size = max(size, largest(values + c * width, NULL, self.table.weights, stages)
                        * self.inverse_scale[c])
         return size
 
@@ -459,14 +478,14 @@ cdef class Engine:
         cdef double *weights = self.table.weights
         cdef double noise = NOISE * self.state_size
         cdef double norm = 0, remainder = 0, top = 0, size, scaled, turn
-        cdef int width = self.table.width
+        cdef int width = self.table.width, stages = self.table.stages
         cdef index_t c
         for c in range(self.n):
-            size = largest(self.increment + c * width, NULL, weights, width)
+            size = largest(self.increment + c * width, NULL, weights, stages)
             scaled = size * self.inverse_scale[c]
             norm, top = max(norm, scaled), max(top, size / self.leniency(c) if self.excess else size)
             if self.iterations and scaled > remainder * LEAST_TURN:
-                turn = largest(self.increment + c * width, self.previous + c * width, weights, width)
+                turn = largest(self.increment + c * width, self.previous + c * width, weights, stages)
                 turn = max(turn, (size if size <= noise else size * LEAST_TURN) + TINY)
                 remainder = max(remainder, scaled * (size / turn))
         self.remainder = remainder if self.iterations else INFINITY

@@ -180,7 +180,9 @@ class VTDMethod(OdeSolver):
             warn(f"The following arguments have no effect for a chosen solver: {names}.")
         t0, t_bound = float(t0), float(t_bound)
         if not isfinite(t0) or isnan(t_bound):
-            raise ValueError(f"`t_span` must start at a finite time and not end at NaN: {t0, t_bound}.")
+            raise ValueError(
+                f"`t_span` must start at a finite time and not end at NaN: {t0, t_bound}."
+            )
         self._stats = Stats()
         super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
         # The base's closures refer to the solver, which would keep its factors alive.

@@ -93,7 +93,9 @@ def read_limits(first_step: Any, max_step: Any, min_step: Any, tstops: Any, span
     if tstops is not None:
         times = _reals("tstops", tstops, "a sequence of times")
         if times.ndim > 1 or not np.isfinite(times).all():
-            raise ValueError(f"`tstops` must be a 1-D sequence of finite times, but is {tstops!r:.80}.")
+            raise ValueError(
+                f"`tstops` must be a 1-D sequence of finite times, but is {tstops!r:.80}."
+            )
         limits.tstops = times.ravel().tolist()
     return limits
 
@@ -121,7 +123,9 @@ def read_mesh(
         points = iter(times[1:].tolist())
     slack = 1 + 1e-9  # mesh points are rounded
     if longest > slack * limits.max_step or slack * shortest < limits.min_step:
-        raise ValueError("The steps of `fixed_step` or `mesh` must lie between `min_step` and `max_step`.")
+        raise ValueError(
+            "The steps of `fixed_step` or `mesh` must lie between `min_step` and `max_step`."
+        )
     return points
 
 

@@ -47,7 +47,9 @@ def build_problem(
     """Check the matrices and put the problem together."""
     n, stats, affine = len(y0), rhs.stats, as_affine(rhs.fun)
     if linear_solver is not None and not callable(linear_solver):
-        raise ValueError(f"`linear_solver` must be a function or None, but is {linear_solver!r:.80}.")
+        raise ValueError(
+            f"`linear_solver` must be a function or None, but is {linear_solver!r:.80}."
+        )
     if workers is not None:
         workers = as_integer("workers", workers, 1)
     pattern = None if jac_sparsity is None else read_sparsity(jac_sparsity, n)

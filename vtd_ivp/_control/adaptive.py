@@ -32,6 +32,8 @@ EXPECTED_SHARE = 0.5
 ROUGH = 0.7
 # Factors that cost fewer iterations are given up for a better degree.
 CHEAP_FACTORS = 2.0
+# With an estimate this small, something other than accuracy limits the step.
+IDLE = 0.03
 SMALLEST_STEP = 1e-280
 # A run fails after this many steps in a row that span only a few numbers each.
 FEW_NUMBERS = 16
@@ -117,17 +119,20 @@ class AdaptiveStepper(Stepper):
             self._tune()
         self._h = self._control.accepted(h, error)
         # A new degree needs new factors, so with costly ones it waits for a new step size.
-        if self._degrees is not None and (self._h != h or self._factor_cost < CHEAP_FACTORS):
-            r, factor = self._degrees.propose(self.table.r, self._decay, error, self.iterations)
+        cheap = self._factor_cost < CHEAP_FACTORS
+        if self._degrees is not None and (cheap or self._h != h):
+            r, factor = self._degrees.propose(
+                self.table.r, self._decay, cheap and error < IDLE, self.iterations
+            )
             if r != self.table.r:
                 self.equations = self._equations(r, self.method.k)
                 self.newton.use(self.equations)
-                self._tune()
+                self._tune(factor)
                 self._h *= factor
 
-    def _tune(self) -> None:
+    def _tune(self, factor: float = 1.0) -> None:
         self._factor_cost = self.newton.reuse.factor_cost
-        self._control.tune(self.equations.tableau.r, self._factor_cost)
+        self._control.tune(self.equations.tableau.r, self._factor_cost, factor)
 
     def _estimate(self) -> float:
         """Return the jump estimate, raised where it is known to fall short."""
@@ -139,7 +144,9 @@ class AdaptiveStepper(Stepper):
             # The last coefficient may be small by chance. And where the series decays slowly,
             # as across a kink, the terms that it lacks add up.
             expected = EXPECTED_SHARE * table.error_constant * spectrum[-2] * rate
-            error = (error if error > expected else expected) / (1 - (rate if rate < ROUGH else ROUGH))
+            error = (error if error > expected else expected) / (
+                1 - (rate if rate < ROUGH else ROUGH)
+            )
         # No node sees a jump of `fun` just after the start, but the slope there gives it away.
         hidden = BLIND_SHARE * table.blind * engine.bend
         return error if error > hidden else hidden
@@ -211,7 +218,11 @@ class AdaptiveStepper(Stepper):
         except StepFailure:
             return False
         self.t_old, self._y_first, self.t, self.y = self.t, self.y, end, inner.y
-        self.table, self.iterations, self.error = self.equations.tableau, inner.iterations, inner.error
+        self.table, self.iterations, self.error = (
+            self.equations.tableau,
+            inner.iterations,
+            inner.error,
+        )
         self._series, self._improved = np.zeros((self.table.r + 2, len(self.y)), self.y.dtype), None
         self._series[:2] = (self.y + self._y_first) / 2, (self.y - self._y_first) / 2
         self._build()

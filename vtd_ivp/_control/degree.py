@@ -20,9 +20,6 @@ OVERHEAD = 3
 MARGIN = 1.1
 # Longer steps make Newton's method slower, so they pay only while it is at its fastest.
 FAST, SLOW = 2, 4
-# With an estimate this small, something other than accuracy limits the step.
-IDLE = 0.02
-SAFETY = 0.9
 
 
 def static_degree(digits: float, k: int) -> int:
@@ -52,15 +49,15 @@ class DegreeControl:
         self._highest = min(r + ABOVE, MAX_DEGREE)
         self._votes = 0
 
-    def propose(self, r: int, rate: float, error: float, iterations: int) -> tuple[int, float]:
+    def propose(self, r: int, rate: float, idle: bool, iterations: int) -> tuple[int, float]:
         """Return the next degree, and the factor on the step size that goes with it.
 
-        `rate` is the `decay` of the last step, whose estimate was `error`.
+        `rate` is the `decay` of the last step, and `idle` says that accuracy did not limit it.
         """
         if rate == 0:
             return r, 1.0
         cost = r + 1 + OVERHEAD
-        if iterations >= SLOW or error < IDLE or rate > ((cost - 1) / cost) ** r:
+        if iterations >= SLOW or idle or rate > ((cost - 1) / cost) ** r:
             self._votes = self._votes - 1 if self._votes < 0 else -1
             if self._votes <= -VOTES and r > self._lowest:
                 self._votes = 0
@@ -69,7 +66,7 @@ class DegreeControl:
             self._votes = self._votes + 1 if self._votes > 0 else 1
             if self._votes >= VOTES and r < self._highest:
                 self._votes = 0
-                return r + 1, SAFETY * rate ** (-1 / (r + 2))
+                return r + 1, rate ** (-1 / (r + 2))
         else:
             self._votes = 0
         return r, 1.0

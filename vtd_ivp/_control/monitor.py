@@ -29,7 +29,9 @@ class StepRecord:
 class Monitor:
     """Reports each step, and refuses the next one once the run is to stop."""
 
-    def __init__(self, max_steps: Any, callback: Any, progress: Any, t0: float, bound: float) -> None:
+    def __init__(
+        self, max_steps: Any, callback: Any, progress: Any, t0: float, bound: float
+    ) -> None:
         unlimited = max_steps is None or isinstance(max_steps, float) and max_steps == inf
         if isinstance(max_steps, float) and max_steps.is_integer():
             max_steps = int(max_steps)
@@ -46,7 +48,9 @@ class Monitor:
             try:
                 from tqdm.auto import tqdm
             except ImportError as error:
-                raise ImportError("`progress=True` needs tqdm, from the extra `progress`.") from error
+                raise ImportError(
+                    "`progress=True` needs tqdm, from the extra `progress`."
+                ) from error
             self._tqdm = tqdm
 
     def step(self, stepper: Stepper) -> None:

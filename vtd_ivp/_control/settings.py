@@ -84,4 +84,6 @@ def read_method(
                 "assigned rule Q(r, k)."
             )
     plain = quadrature is None and not cascade and postprocess == 1 and k <= r
-    return Method(r, k, chosen and plain, quadrature, bool(cascade), postprocess, correction, fun_taylor)
+    return Method(
+        r, k, chosen and plain, quadrature, bool(cascade), postprocess, correction, fun_taylor
+    )

@@ -52,7 +52,9 @@ class StallWatch:
         problem = self._problem
         steps, span = problem.stats.steps, max(problem.tolerance.time_scale, abs(t - self._t0))
         if FAILURES > FAILING_SHARE * (steps - self._steps) and abs(t - self._t) < PROGRESS * span:
-            raise StepFailure(f"The run makes no headway because again and again {explain(problem, cause, detail)}.")
+            raise StepFailure(
+                f"The run makes no headway because again and again {explain(problem, cause, detail)}."
+            )
         self._failures, self._steps, self._t = 0, steps, t
 
     def odd_step(self, stepper: Any) -> None:

@@ -7,13 +7,17 @@ from math import copysign, factorial, inf, ulp
 from .._common import Array, quiet
 from .._problem.problem import Problem
 
-SAFETY = 0.85
-MAX_GROWTH = 8.0
+SAFETY = 0.83
+MAX_GROWTH = 10.0
 FIRST_GROWTH = 30.0  # the first step is only a guess
 MAX_SHRINK = 0.1
 NEWTON_SHRINK = 0.4
 # An estimate below this says nothing about how the error is changing.
-NEGLIGIBLE = 0.01
+NEGLIGIBLE = 0.003
+EXACT = 1e-30
+RISE_SHARE = 0.5
+MAX_RISE = 0.3
+MAX_FALL = 0.2
 # The step size, and so the factors, are kept while the step could grow by no more than
 # 1 + HOLD * sqrt(cost of the factors in iterations), or should shrink by no more than KEEP.
 HOLD = 0.3
@@ -25,41 +29,49 @@ RESERVE = 0.0
 # The probe for the first step moves the state by this share of its size.
 PROBE = 0.01
 # The first step takes at most this share of the span, and this much if nothing moves.
-FIRST_SHARE = 0.25
+FIRST_SHARE = 0.2
 RESTING_SHARE = 1e-4
 
 
 class StepSizeControl:
-    """Gustafsson's predictive control, holding h where new factors cost more than they gain."""
+    """Predictive control, holding h where new factors cost more than they gain."""
 
-    __slots__ = ("_error", "_exponent", "_h", "_hold", "_reserve", "_troubled")
+    __slots__ = ("_ideal", "_exponent", "_h", "_hold", "_reserve", "_troubled")
 
     def __init__(self) -> None:
         self.restart()
 
     def restart(self) -> None:
         """Forget the previous step."""
-        self._h = self._error = 0.0
+        self._h = self._ideal = 0.0
         self._troubled = False
 
-    def tune(self, r: int, factor_cost: float) -> None:
-        """Adapt to a degree, and to the cost of factorising in Newton iterations."""
-        self._exponent, self._error = 1 / (r + 1), 0.0
+    def tune(self, r: int, factor_cost: float, factor: float = 1.0) -> None:
+        """Adapt to a degree that allows `factor` times the step, and to the factors' cost."""
+        self._exponent = 1 / (r + 1)
+        self._ideal *= factor
         self._hold = min(1 + HOLD * factor_cost**0.5, MAX_HOLD)
         self._reserve = self._hold**-RESERVE
 
     def accepted(self, h: float, error: float) -> float:
         """Return the size of the next step."""
-        growth = SAFETY * error**-self._exponent if error > 0 else inf
-        if error > NEGLIGIBLE and self._error:
-            trend = h / self._h * (self._error / error) ** self._exponent
-            if trend < 1:
-                growth *= trend
+        # The size that would just have met the tolerance.
+        ideal = h * (error if error > EXACT else EXACT) ** -self._exponent
+        growth = SAFETY * ideal / h
+        if self._ideal:
+            # Towards a singularity, and away from one, that size is linear in time. This is
+            # half its slope; a rise is trusted less than a fall.
+            slope = (ideal - self._ideal) / (h + self._h)
+            if slope > 0:
+                slope = slope * RISE_SHARE if slope * RISE_SHARE < MAX_RISE else MAX_RISE
+            elif error < NEGLIGIBLE:
+                slope = 0.0
+            predicted = (growth + SAFETY * slope) / (1 - SAFETY * slope)
+            growth = predicted if predicted > MAX_FALL * growth else MAX_FALL * growth
         limit = 1.0 if self._troubled else MAX_GROWTH if self._h else FIRST_GROWTH
         if growth > limit:
             growth = limit
-        self._h, self._troubled = h, False
-        self._error = error if error > NEGLIGIBLE else NEGLIGIBLE
+        self._h, self._ideal, self._troubled = h, ideal, False
         if growth < KEEP:
             return h * max(growth * self._reserve, MAX_SHRINK)
         return h if growth <= self._hold else h * growth
@@ -87,7 +99,11 @@ def first_step(
         slope = problem.rhs(min(max(t, window[0]), window[1]), y)
     with quiet():
         # The row sums stand in for M, which may be singular and is not worth a solve here.
-        inverse = 1.0 if mass.identity else (mass.row_sizes > 0) / (mass.row_sizes + problem.arithmetic.tiny)
+        inverse = (
+            1.0
+            if mass.identity
+            else (mass.row_sizes > 0) / (mass.row_sizes + problem.arithmetic.tiny)
+        )
         size = abs(y)
         scale = tolerance.atol + tolerance.rtol * size
         if not scale.all():

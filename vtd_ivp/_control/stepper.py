@@ -30,7 +30,14 @@ class Stepper(ABC):
 
     fixed: bool
 
-    def __init__(self, problem: Problem, method: Method, stops: list[Stop], y: Array, slope: Array | None = None) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        stops: list[Stop],
+        y: Array,
+        slope: Array | None = None,
+    ) -> None:
         self.problem, self.method, self.stats = problem, method, problem.stats
         self._stops, self._behind = stops, stops.pop()
         self.t, self.y = self._behind.time, y
@@ -41,7 +48,9 @@ class Stepper(ABC):
         self._derivatives = Derivatives(problem, method.fun_taylor, 2 * r - k + 1)
         self._postprocessor = None
         if method.postprocess > 1:
-            self._postprocessor = Postprocessor(problem, self._derivatives, method.r, k, method.postprocess, method.correction)
+            self._postprocessor = Postprocessor(
+                problem, self._derivatives, method.r, k, method.postprocess, method.correction
+            )
         # A Gauss rule leaves the highest inherited coefficient of an odd k uncontrolled.
         self._rederive = self._quadrature is not None and k % 2 == 1
         self._known: dict[int, equations.Equations] = {}
@@ -139,7 +148,9 @@ class Stepper(ABC):
         self.newton.reuse.accepted(self.iterations)
         if self._postprocessor is not None:
             step = Interval(self.t_old, end - self.t_old, end, *self.window)
-            self._improved = self._postprocessor(step, self.engine.series(), self._y_first, self.y, self._restarted)
+            self._improved = self._postprocessor(
+                step, self.engine.series(), self._y_first, self.y, self._restarted
+            )
         self._restarted = False
 
     def step(self) -> None:
@@ -162,5 +173,13 @@ class Stepper(ABC):
     def interpolant(self) -> Interpolant:
         """Return the dense output of the last step."""
         series = self.engine.series() if self._series is None else self._series
-        piece = Piece(series, self._improved, self.table.node_series, self.method.k, self.method.k <= self.method.r)
-        return Interpolant(self.t_old, self.t, piece, self._y_before, self._y_first, self.y, self.stats)
+        piece = Piece(
+            series,
+            self._improved,
+            self.table.node_series,
+            self.method.k,
+            self.method.k <= self.method.r,
+        )
+        return Interpolant(
+            self.t_old, self.t, piece, self._y_before, self._y_first, self.y, self.stats
+        )

@@ -62,7 +62,9 @@ def find_jump(problem: Problem, start: float, end: float, y: Array) -> Stop | No
         scale = problem.tolerance.scale(y, y, end - start, problem.arithmetic.tiny)
         # A jump matters if it moves the state by a tolerance, or if it is in a constraint.
         rows = problem.mass.row_sizes
-        weights = abs(end - start) / (scale * np.where(rows > 0, rows, problem.arithmetic.eps * abs(end - start)))
+        weights = abs(end - start) / (
+            scale * np.where(rows > 0, rows, problem.arithmetic.eps * abs(end - start))
+        )
 
     def distance(a: Array, b: Array) -> float:
         with quiet():

@@ -32,7 +32,9 @@ RESOLVED = 1e-6
 class Derivatives:
     """Uses `fun_taylor` if given, else Taylor arithmetic for as long as it works, else samples."""
 
-    def __init__(self, problem: Problem, fun_taylor: Callable[..., Any] | None, degree: int) -> None:
+    def __init__(
+        self, problem: Problem, fun_taylor: Callable[..., Any] | None, degree: int
+    ) -> None:
         self._problem, self._arithmetic = problem, problem.arithmetic
         self._fun_taylor = fun_taylor
         self._degree = degree  # of the polynomial through the samples
@@ -70,7 +72,9 @@ class Derivatives:
             taylor = self.extended(step, 0, taylor)
         return taylor
 
-    def extended(self, step: Interval, end: int, taylor: Array, series: Array | None = None) -> Array:
+    def extended(
+        self, step: Interval, end: int, taylor: Array, series: Array | None = None
+    ) -> Array:
         """Append the Taylor coefficient that the equation derives from the given ones."""
         load = self.along(step, end, taylor, series)[-1]
         with quiet():
@@ -125,7 +129,9 @@ class Derivatives:
             self._sampling = True
             return None
         # As in sqrt(y) at zero, where samples still give the slope of a smooth solution.
-        singular = self._arithmetic.all_finite(result[0]) and not self._arithmetic.all_finite(result)
+        singular = self._arithmetic.all_finite(result[0]) and not self._arithmetic.all_finite(
+            result
+        )
         return None if singular else result
 
     def _agrees(self, t: Any, y: Array, value: Array) -> bool:
@@ -167,7 +173,10 @@ class Derivatives:
         with quiet():
             typical = self._problem.tolerance.typical(taylor[0])
             share = points[-1]
-            while share > CLOSEST and (abs(taylor[1:]).T @ share ** orders[1:] > typical + typical.max()).any():
+            while (
+                share > CLOSEST
+                and (abs(taylor[1:]).T @ share ** orders[1:] > typical + typical.max()).any()
+            ):
                 share = share / CLOSER
         while True:
             with quiet():

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from .._common import Array
+from .blas import one_blas_thread
 from .pattern import Pattern
 
 Solve = Callable[[Array], Array]
@@ -196,7 +197,8 @@ class SparseLayout(Layout):
         """See `Layout`."""
         if self._ordered:
             return None
-        lu = self.superlu(self.assemble(factors, values))
+        with one_blas_thread():
+            lu = self.superlu(self.assemble(factors, values))
         self._ordered, self._fill = True, lu.nnz
         self._arrange(lu.perm_c.astype(np.intp))
         return lu.solve

@@ -6,11 +6,13 @@ import os
 import weakref
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 
 from .._common import Array, quiet
+from .blas import one_blas_thread
 from .layout import Layout, Solve
 
 # Entries in the factors from which a solve outlasts the hand-over to a thread.
@@ -97,6 +99,11 @@ class ShiftedSystems:
 
     def _run(self, task: Callable[[dict[int, Solve], Sequence[int]], Any]) -> None:
         """Run a task once in each thread, this one included, on its own factors and shifts."""
+        # Whatever the number of workers, since BLAS may round differently with threads.
+        with one_blas_thread() if self.layout.threadable else nullcontext():
+            self._spread(task)
+
+    def _spread(self, task: Callable[[dict[int, Solve], Sequence[int]], Any]) -> None:
         own, *others = self._shares or [[]]
         futures = [
             worker.executor.submit(_quietly, task, worker.solvers, share)

@@ -45,7 +45,9 @@ class Postprocessor:
         self._ends: list[Array] = []  # per scheme, the coefficient that the next step must meet
         self._h: Any = None
 
-    def __call__(self, step: Interval, series: Array, first: Array, last: Array, restarted: bool) -> Array:
+    def __call__(
+        self, step: Interval, series: Array, first: Array, last: Array, restarted: bool
+    ) -> Array:
         """Return the lifted series of a step from the state `first` to `last`."""
         arithmetic, ends = self._problem.arithmetic, []
         start, sizes, harmed = first[None], [abs(series[-1]).max()], False
@@ -77,12 +79,24 @@ class Postprocessor:
         self._ends, self._h = ends, step.h
         return series
 
-    def _harms(self, step: Interval, y: Array, amount: Array, sizes: list[Any], degree: int, from_equation: bool) -> bool:
+    def _harms(
+        self,
+        step: Interval,
+        y: Array,
+        amount: Array,
+        sizes: list[Any],
+        degree: int,
+        from_equation: bool,
+    ) -> bool:
         """Tell whether a correction must be left out, and warn if it may do harm."""
         size, state = sizes[-1], abs(y).max()
         if size <= HARMLESS * DOUBLE.eps * state:
             return False
-        if not size <= sizes[0] or from_equation and self._stiffness(step, y, amount / size) > STIFF * degree:
+        if (
+            not size <= sizes[0]
+            or from_equation
+            and self._stiffness(step, y, amount / size) > STIFF * degree
+        ):
             self._warn(
                 step, len(sizes),
                 "would magnify errors, most likely those of stiff components by h |A|, so it and "
@@ -90,7 +104,9 @@ class Postprocessor:
             )  # fmt: skip
             return True
         if size > DIVERGING * sizes[1]:
-            self._warn(step, len(sizes), "grows instead of shrinking, and may make the dense output worse")
+            self._warn(
+                step, len(sizes), "grows instead of shrinking, and may make the dense output worse"
+            )
         return False
 
     def _stiffness(self, step: Interval, y: Array, direction: Array) -> float:

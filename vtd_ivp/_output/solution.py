@@ -67,7 +67,9 @@ class VTDSolution(OdeSolution):
                 f"but is of type {type(sol).__name__}."
             )
         if not sol.interpolants:
-            raise ValueError("`sol` is empty: the run failed before its first step. See its message.")
+            raise ValueError(
+                "`sol` is empty: the run failed before its first step. See its message."
+            )
         steps = sol.interpolants
         if len(steps) == 1 and (steps[0].t == steps[0].t_old or steps[0](steps[0].t).size == 0):
             steps = [_resting(steps[0].t, steps[0](steps[0].t))]
@@ -126,7 +128,9 @@ class VTDSolution(OdeSolution):
         first = self._steps[0].piece
         order = (first.k + 1) // 2
         after, before = self.raw(self._starts, order, "right"), self.raw(self._starts, order)
-        before[:, 0] = self._evaluate(_stack([first.collocation]), self._starts[0], order, "left", True)
+        before[:, 0] = self._evaluate(
+            _stack([first.collocation]), self._starts[0], order, "left", True
+        )
         return after - before
 
     @property
@@ -176,7 +180,9 @@ class VTDSolution(OdeSolution):
     def _times(self, t: ArrayLike) -> Array:
         return np.asarray(t, dtype=float)
 
-    def _evaluate(self, series: Array, t: ArrayLike, nu: int, side: str, exact_start: bool) -> Array:
+    def _evaluate(
+        self, series: Array, t: ArrayLike, nu: int, side: str, exact_start: bool
+    ) -> Array:
         nu = as_integer("nu", nu, 0)
         if side not in ("left", "right"):
             raise ValueError(f'`side` must be "left" or "right", but is {side!r}.')
@@ -193,11 +199,15 @@ class VTDSolution(OdeSolution):
             series = series[:, used]
             for _ in range(min(nu, len(series))):
                 series = chebyshev.differentiate(series)
-            values = sum(weights[:, j, None] * series[j, place] for j in reversed(range(len(series))))
+            values = sum(
+                weights[:, j, None] * series[j, place] for j in reversed(range(len(series)))
+            )
             for _ in range(min(nu, len(series))):
                 values = values / length[:, None]
         if nu == 0:
-            for at, states in zip((exact_start & (times == start), times == end), self._states, strict=True):
+            for at, states in zip(
+                (exact_start & (times == start), times == end), self._states, strict=True
+            ):
                 values[at] = states[steps[at]]
         return values.T if given.ndim else values[0]
 

@@ -132,7 +132,9 @@ def _damped_newton(problem: Problem, t: float, y: Array) -> Array:
         damping = 1.0
         while damping > SMALLEST_DAMPING:
             trial = y + damping * update
-            if size(projector.correction(t, trial), trial) < (1 - damping / 4) * size(update, trial):
+            if size(projector.correction(t, trial), trial) < (1 - damping / 4) * size(
+                update, trial
+            ):
                 break
             if size(update, y) <= STALLED:
                 return y

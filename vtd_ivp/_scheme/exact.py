@@ -109,7 +109,9 @@ def node_polynomial(conditions: Sequence[Condition]) -> Array:
     """Return the monic polynomial of lowest degree that all conditions annul."""
     product: Any = [ONE]
     for x, _ in conditions:
-        product = [low - x * high for low, high in zip([ZERO, *product], [*product, ZERO], strict=True)]
+        product = [
+            low - x * high for low, high in zip([ZERO, *product], [*product, ZERO], strict=True)
+        ]
     return np.array(product, dtype=object)
 
 

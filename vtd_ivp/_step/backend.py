@@ -32,6 +32,6 @@ def make_engine(problem: Problem, layout: Layout) -> Engine:
         and problem.mass.function is None
     )
     problem.stats.kernel, problem.stats.linear_algebra = compiled, layout.name
-    return _compiled.kernel.Engine(problem, layout, _tables) if compiled else Engine(problem, layout)
-
-
+    return (
+        _compiled.kernel.Engine(problem, layout, _tables) if compiled else Engine(problem, layout)
+    )

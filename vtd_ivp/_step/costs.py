@@ -44,7 +44,7 @@ def estimate_costs(problem: Problem, layout: Layout, stages: int, compiled: bool
     elif jacobian.function is None:
         evaluation = call * (pattern.group_count + 1)
     else:
-        evaluation = (call if pattern.dense else SPARSE_JACOBIAN)
+        evaluation = call if pattern.dense else SPARSE_JACOBIAN
         evaluation += JACOBIAN_PER_ENTRY[pattern.dense] * pattern.size
     overhead = 0.0 if compiled else NUMPY_OVERHEAD
     (factor, solve), (to_factor, to_solve) = layout.work(), MULTIPLICATION[layout.name]

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._common import Array, Interval, quiet
+from .._linalg.blas import mix
 from .._linalg.layout import Layout, LinearSolverError
 from .._linalg.shifted import ShiftedSystems
 from .._problem.problem import Problem
@@ -27,6 +28,9 @@ NOISE_ROUNDINGS = 16
 # The error left is never taken to exceed the last increment by more than this.
 LARGEST_EXTRAPOLATION = 1e6
 MAX_SWEEPS = 8
+# Bounds on the ratio of the predictor's geometric tail, which keep its pole well off the step.
+TAIL_ALTERNATING = 0.7
+TAIL_GROWING = 0.3
 KRYLOV_DIMENSION = 30
 
 
@@ -97,14 +101,22 @@ class Engine:
     def _extrapolate(self, guide: Array) -> Array:
         table, y = self._table, self._y
         x = self._origin + float(self._step.h / self._guide_h) * np.append(0.0, table.probes)
-        values = chebyshev.basis(x, len(guide) + 1)[:, 1:]
-        terms = np.maximum(abs(values[-1]), 1) * self.spectrum
-        # A series that stops converging is best cut in the middle of its smallest term.
-        count = len(terms) - int(np.argmin(terms[::-1]))
-        weights = table.from_probes @ (values[1:, :count] - values[0, :count])
-        if count < len(terms):
-            weights[:, -1] /= 2
-        unknowns = weights @ guide[:count]
+        values = chebyshev.basis(x, len(guide) + 1)
+        # A series that stops converging is best cut at its smallest term.
+        terms = np.maximum(abs(values[-1, 1:]), 1) * self.spectrum
+        last = len(terms) - int(np.argmin(terms[::-1]))
+        if self._origin and len(guide) > 1 and y.dtype.kind == "f":
+            # From there on, each component's coefficients are taken for a geometric series.
+            above = min(last, len(guide) - 1)
+            ratio = guide[above] / np.where(guide[above - 1] == 0, inf, guide[above - 1])
+            twice = 4 * x[:, None] - 2
+            ratio = np.clip(ratio, -TAIL_ALTERNATING, TAIL_GROWING / twice[-1])
+            tail = values[:, last, None] - ratio * values[:, last - 1, None]
+            tail *= guide[last - 1] / (1 + ratio * (ratio - twice))
+            curve = mix(values[:, 1:last], guide[: last - 1]) + tail
+        else:
+            curve = mix(values[:, 1 : last + 1], guide[:last])
+        unknowns = mix(table.from_probes, curve[1:] - curve[0])
         if y.dtype.kind == "f":
             # A component below its tolerance gets no guess across zero. Newton's method would
             # follow it to a negative concentration, and no estimate would notice.
@@ -123,8 +135,8 @@ class Engine:
         """Evaluate the Jacobian at these fractions of the step; return whether it is finite."""
         problem, step = self._problem, self._step
         with quiet():
-            series = self._table.series @ self.data
-            states = chebyshev.basis(np.array(points), len(series)) @ series + self._y
+            series = mix(self._table.series, self.data)
+            states = mix(chebyshev.basis(np.array(points), len(series)), series) + self._y
         problem.mass.update(step.time(points[len(points) // 2]), states[len(points) // 2])
         samples = []
         for x, state in zip(points, states, strict=True):
@@ -168,7 +180,9 @@ class Engine:
         for index, sample in enumerate(self._samples):
             product, weight = identity, 1.0
             for other in np.delete(points, index):
-                product = product @ (self._table.times_x - other * identity) / (points[index] - other)
+                product = (
+                    product @ (self._table.times_x - other * identity) / (points[index] - other)
+                )
                 weight *= (CENTRE - other) / (points[index] - other)
             centre += weight * sample
             matrix = self._problem.jacobian.pattern.matrix(sample)
@@ -176,12 +190,14 @@ class Engine:
         return centre
 
     def _precondition(self, residual: Array) -> Array:
-        result = self._backward @ self._systems.solve(self._forward @ residual)
+        result = mix(self._backward, self._systems.solve(mix(self._forward, residual)))
         return result if self._complex else result.real
 
     def _deviate(self, change: Array) -> Array:
         """Return the response to the part of the Jacobian that the factors leave out."""
-        return self._precondition(sum(mix @ (matrix @ change.T).T for mix, matrix in self._deviations))
+        return self._precondition(
+            sum(share @ (matrix @ change.T).T for share, matrix in self._deviations)
+        )
 
     def _solve(self, residual: Array) -> Array:
         total = self._precondition(residual)
@@ -214,7 +230,7 @@ class Engine:
         if not arithmetic.all_finite(load):
             return nan
         with quiet():
-            residual = load * self._step.h - problem.mass.times(table.slopes @ self.data)
+            residual = load * self._step.h - problem.mass.times(mix(table.slopes, self.data))
             try:
                 increment = arithmetic.correction(self._solve, residual)
             except LinearSolverError as error:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._common import Array, Interval, quiet
 from .._derivatives.sources import Derivatives
+from .._linalg.blas import mix
 from .._problem.problem import Problem
 from .._scheme import chebyshev
 from .._scheme.arithmetic import Arithmetic
@@ -41,7 +42,7 @@ def node_points(equations: Equations) -> tuple[float, ...]:
 
 def full_series(table: Tableau, y: Array, data: Array) -> Array:
     """Return the Chebyshev series of the postprocessed solution."""
-    series = table.series @ data
+    series = mix(table.series, data)
     series[0] += y
     return series
 
@@ -54,7 +55,9 @@ def collocation(problem: Problem, table: Tableau, derivatives: Derivatives | Non
         with quiet():
             states = data[: end + 1] + y
         if table.right == 1:
-            return np.array([rhs(step.time(x), z) for x, z in zip(table.nodes, states, strict=True)])
+            return np.array(
+                [rhs(step.time(x), z) for x, z in zip(table.nodes, states, strict=True)]
+            )
         assert derivatives is not None
         interior = [rhs(step.time(x), z) for x, z in zip(table.nodes[:end], states, strict=False)]
         with quiet():
@@ -119,7 +122,9 @@ def cascade(problem: Problem, table: Tableau, derivatives: Derivatives) -> Equat
     latest: dict[Interval, Array] = {}
 
     def forcing(step: Interval, y: Array) -> Array:
-        ends = [derivatives.forcing(step, x, count, y) for x, count in enumerate(multiplicities(top))]
+        ends = [
+            derivatives.forcing(step, x, count, y) for x, count in enumerate(multiplicities(top))
+        ]
         with quiet():
             series = two_point_rule(top, arithmetic) @ np.vstack(ends)
             for level in range(r - k - 1, 0, -1):

@@ -17,6 +17,9 @@ from .reuse import Reuse
 # The error left by Newton's method, as a share of the tolerance. It adds up over the steps,
 # where the method's own error at the mesh points is far below its estimate.
 NEWTON_TOLERANCE = 0.005
+# A loose rtol means few steps, so the share rises as LOOSE_SHARE * rtol^(1/3), up to LOOSE.
+LOOSE_SHARE = 0.1
+LOOSE = 0.01
 # But no iteration resolves less than this many roundings.
 ROUNDINGS = 4
 MAX_ITERATIONS = 10
@@ -31,8 +34,8 @@ SOLVE_ROUNDINGS = 10
 # On a mesh without tolerances, an affine step is refined if that error may exceed this.
 AFFINE_ROUNDINGS = 1e3
 # Sweeps for a varying Jacobian end at this share of the increment or of Newton's tolerance.
-SWEEP_SHARE = 0.01
-SWEEP_FLOOR = 0.5
+SWEEP_SHARE = 0.05
+SWEEP_FLOOR = 1.0
 
 
 class Trouble(Enum):
@@ -67,7 +70,8 @@ class Goal:
         limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         if tolerance.shared:
             return cls(1, limit, 1, NOISE_ROUNDINGS * eps)
-        return cls(max(NEWTON_TOLERANCE, ROUNDINGS * eps / tolerance.tightest), limit)
+        share = max(NEWTON_TOLERANCE, LOOSE_SHARE * min(tolerance.tightest, LOOSE) ** (1 / 3))
+        return cls(max(share, ROUNDINGS * eps / tolerance.tightest), limit)
 
 
 class Newton:
@@ -80,7 +84,9 @@ class Newton:
         self._stats = problem.stats
         double = problem.arithmetic.eps == EPS
         # One iteration solves affine equations, up to the rounding errors of a direct solve.
-        self._affine = problem.affine is not None and self.reuse.constant and layout.direct and double
+        self._affine = (
+            problem.affine is not None and self.reuse.constant and layout.direct and double
+        )
         self._factored = nan
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         engine.sweep_share = SWEEP_SHARE if double else SOLVE_ROUNDINGS * EPS
@@ -160,7 +166,11 @@ class Newton:
                 return None
             if rate >= 1:
                 break
-            if count > 2 and not faint and size * rate ** (goal.max_iterations - count) > 1:
+            if (
+                count > 2
+                and not faint
+                and size * rate ** (goal.max_iterations - count) > 2 * tolerance
+            ):
                 break
             before = size
         return Trouble.DIVERGED
