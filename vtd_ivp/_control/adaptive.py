@@ -15,7 +15,7 @@ from .._step.engine import Engine
 from .._step.newton import Trouble
 from .degree import DegreeControl, decay
 from .settings import Limits, Method
-from .stall import StallWatch, explain
+from .stall import LOOK_EVERY, StallWatch, explain
 from .step_size import StepSizeControl, first_step
 from .stepper import Stepper
 from .stops import Stop, find_jump
@@ -72,6 +72,8 @@ class AdaptiveStepper(Stepper):
 
     def _advance(self) -> None:
         t, limits, control = self.t, self._limits, self._control
+        if self.method.k & 1 and self.stats.steps % LOOK_EVERY == 0 and not self._restarted:
+            self._watch.odd_step(t, self._h, self.y, self.error, self.engine.series())
         size, cause, failures = self._h, None, 0
         if size < limits.min_step:
             size = limits.min_step
@@ -110,8 +112,6 @@ class AdaptiveStepper(Stepper):
         self._plan(abs(h), error)
         if end == self.stop:  # a step cut short says little about the next one
             self._h = max(self._h, size)
-        if self.method.k & 1:
-            self._watch.odd_step(self)
 
     def _plan(self, h: float, error: float) -> None:
         """Choose the size and the degree of the next step."""

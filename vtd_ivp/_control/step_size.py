@@ -29,7 +29,7 @@ RESERVE = 0.0
 # The probe for the first step moves the state by this share of its size.
 PROBE = 0.01
 # The first step takes at most this share of the span, and this much if nothing moves.
-FIRST_SHARE = 0.2
+FIRST_SHARE = 0.15
 RESTING_SHARE = 1e-4
 
 

@@ -161,7 +161,9 @@ class VTDSolution(OdeSolution):
             taylor[0] = self._states[0]
             for order in range(1, size):
                 taylor[order:] /= np.where(lengths == 0, 1, lengths)[:, None]
-        taylor = taylor.astype(complex if np.iscomplexobj(taylor) else float)
+        if taylor.dtype == object:
+            taylor = taylor.astype(complex)
+            taylor = taylor if taylor.imag.any() else taylor.real
         return PPoly(taylor[::-1].transpose(2, 0, 1), self.ts.astype(float), axis=1)
 
     @cached_property

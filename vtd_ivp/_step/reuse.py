@@ -40,6 +40,8 @@ class Reuse:
     def __init__(self, problem: Problem, layout: Layout, compiled: bool) -> None:
         self._problem, self._layout, self._compiled = problem, layout, compiled
         self.constant = problem.jacobian.constant and problem.mass.function is None
+        # Hundreds of digits repay a Jacobian that is new in each step and exact at each node.
+        self._lavish = problem.arithmetic is not DOUBLE and not self.constant
         self._fill_known = layout.name != "sparse"
 
     def weigh(self, equations: Equations) -> None:
@@ -51,8 +53,7 @@ class Reuse:
         self._jacobian_cost = costs.jacobian / iteration
         cheap = costs.solve <= CHEAP_SOLVE * costs.load and self._jacobian_cost <= CHEAP_JACOBIAN
         self._points: tuple[float, ...] = BOTH_ENDS if cheap else MIDDLE
-        if problem.arithmetic is not DOUBLE:
-            # Hundreds of digits repay a Jacobian that is exact at every node.
+        if self._lavish:
             self._points = node_points(equations)
 
     def factored(self) -> None:
@@ -79,7 +80,7 @@ class Reuse:
             elif h <= STALE_GROWTH * self._step:
                 return ()
         self._due, self._fresh, self._step = False, True, h
-        return self._points if self._problem.stats.njev >= SINGLES else MIDDLE
+        return self._points if self._problem.stats.njev >= SINGLES or self._lavish else MIDDLE
 
     def failed(self) -> bool:
         """Note a failed iteration, and tell whether a new Jacobian might save this step size."""
@@ -94,6 +95,7 @@ class Reuse:
         """Note an accepted step."""
         if self._fresh:
             self._fresh, self._needed, self._waste, self._age = False, iterations, 0, 0
+            self._due = self._lavish
             if self._eager:
                 self._eager -= 1
                 self._due = True

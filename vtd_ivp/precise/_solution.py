@@ -1,0 +1,39 @@
+"""The solution of a run in high precision."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import mpmath
+from scipy.integrate import OdeSolution
+
+from .._common import Array
+from .._output.solution import VTDSolution
+from ._arithmetic import lift
+
+
+class PreciseSolution(VTDSolution):
+    """A `VTDSolution` that evaluates in the precision of its run, whatever mpmath is set to."""
+
+    def __init__(self, sol: OdeSolution, precision: int, postprocessed: bool) -> None:
+        super().__init__(sol)
+        self.precision, self._postprocessed = precision, postprocessed
+
+    def __call__(self, t: Any, nu: int = 0, side: str = "left") -> Array:
+        """See `VTDSolution`."""
+        with mpmath.workprec(self.precision):
+            return (super().__call__ if self._postprocessed else super().raw)(t, nu, side)
+
+    def raw(self, t: Any, nu: int = 0, side: str = "left") -> Array:
+        """See `VTDSolution`."""
+        with mpmath.workprec(self.precision):
+            return super().raw(t, nu, side)
+
+    @property
+    def jumps(self) -> Array:
+        """See `VTDSolution`."""
+        with mpmath.workprec(self.precision):
+            return super().jumps
+
+    def _times(self, t: Any) -> Array:
+        return lift("`t`", t)
