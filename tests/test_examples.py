@@ -1,0 +1,130 @@
+"""Run every example, and compare its numbers with exact solutions and published values."""
+
+import importlib
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from problems import ROBER, TRANSAMP
+from scipy.special import ellipj, ellipk
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+# Limit cycle periods of the van der Pol oscillator: the first three from SciPy's DOP853 and the
+# last from its Radau, at rtol 1e-12.
+PERIODS = {1: 6.66328686, 3: 8.85909550, 10: 19.07836957, 1000: 1614.401126}
+
+
+@pytest.fixture
+def picture(tmp_path, monkeypatch):
+    """The file that an example is told to draw in."""
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    matplotlib = pytest.importorskip("matplotlib")
+    matplotlib.use("Agg")
+    return tmp_path / "figure.png"
+
+
+@pytest.fixture
+def run(picture, monkeypatch):
+    def run(name, *needs):
+        for module in needs:
+            pytest.importorskip(module)
+        monkeypatch.syspath_prepend(EXAMPLES)
+        monkeypatch.setattr(sys, "argv", [name, str(picture)])
+        numbers = importlib.import_module(name).main()
+        assert picture.read_bytes().startswith(b"\x89PNG")
+        return numbers
+
+    return run
+
+
+def test_quickstart_prints_the_exact_solution(capsys):
+    res = runpy.run_path(str(EXAMPLES / "quickstart.py"), run_name="__main__")["res"]
+    assert_allclose(res.y, [np.cos(res.t), np.sin(res.t)], rtol=0, atol=1e-8)
+    assert capsys.readouterr().out.count("-0.839071") == 2
+
+
+def test_robertson_ends_at_the_published_values(run):
+    assert_allclose(run("robertson")(1e11), ROBER.reference, rtol=1e-5)
+
+
+def test_amplifier_ends_at_the_published_values(run):
+    assert_allclose(run("amplifier")(0.2), TRANSAMP.reference, rtol=1e-6, atol=1e-6)
+
+
+def test_heat_converges_at_the_order_of_linear_elements(run):
+    errors = np.array(run("heat_fem", "skfem"))
+    assert_allclose(np.log2(errors[1:-1] / errors[2:]), 2, atol=0.1)
+    assert errors[-1] < 3e-3
+
+
+def test_multigrid_agrees_with_the_direct_solver(run):
+    runs = run("multigrid", "skfem", "pyamg")
+    assert len(runs) == 3
+    for iterative, direct, iterations in runs:
+        assert_allclose(iterative, direct, rtol=0, atol=1e-8)
+        assert 2 <= max(iterations) <= 15
+
+
+def test_postprocessing_gains_one_order(run):
+    assert_allclose(run("postprocessing"), [2, 3, 1, 2], atol=0.1)
+
+
+def test_cascade_gains_one_order_per_step(run):
+    orders = run("cascade")
+    assert_allclose(orders[True], [4, 5, 6, 7], atol=0.1)
+    assert_allclose(orders[False], [4, 5, 6, 6], atol=0.1)
+
+
+def test_only_even_k_damps(run):
+    assert_allclose(np.abs(run("stability")), [0, 1, 0, 1], atol=1e-4)
+
+
+def test_energy_is_lost_bounded_or_conserved(run):
+    states = list(run("energy").values())
+    damped, bounded, conserved = (v**2 / 2 - np.cos(x) + np.cos(2.5) for x, v in states)
+    assert damped[-1] < 5 * damped[200] < -1e-3
+    assert 1e-6 < abs(bounded).max() < 1.1 * abs(bounded[:200]).max()
+    assert abs(conserved).max() < 1e-11
+    # Standing still would conserve it too, so compare the first swings with Jacobi's solution.
+    modulus, t = np.sin(2.5 / 2), 0.5 * np.arange(50)
+    sn, *_ = ellipj(ellipk(modulus**2) - t, modulus**2)
+    assert_allclose(states[-1][0, :50], 2 * np.arcsin(modulus * sn), atol=5e-3)
+
+
+def check_sweep(picture, *options):
+    # A process of its own, as for a user: the function then travels by value from __main__.
+    command = [sys.executable, str(EXAMPLES / "sweep.py"), str(picture), *options]
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    periods = re.findall(r"mu = +(\S+): period ([\d.]+)", printed)
+    assert {float(mu): float(period) for mu, period in periods} == pytest.approx(PERIODS, 1e-5)
+    assert re.findall(r"mu = +(\S+): failed with ValueError", printed) == ["-1"]
+    assert picture.exists()
+
+
+def test_sweep_keeps_the_members_that_survive(picture):
+    pytest.importorskip("distributed")
+    check_sweep(picture)
+
+
+def test_sweep_runs_on_a_given_scheduler(picture, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.syspath_prepend(EXAMPLES)
+    options = importlib.import_module("sweep").LOCAL_CLUSTER
+    with distributed.LocalCluster(processes=False, protocol="tcp://", **options) as cluster:
+        check_sweep(picture, "--scheduler", cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks == len(PERIODS) + 1
+
+
+@pytest.mark.parametrize("name", ["hires", "rober", "vdpol", "orego", "pollu", "medakzo"])
+def test_benchmark_references_end_at_the_published_values(name):
+    case = importlib.import_module("cases").stored(name)
+    covered = case.problem.reference_index
+    end = case.reference[slice(None) if covered is None else covered, -1]
+    # A tenth of the smallest error that the benchmark aims at.
+    rtol = 1e-8 if name == "medakzo" else 1e-10
+    assert_allclose(end, case.problem.reference, rtol, rtol * case.problem.atol_over_rtol)
