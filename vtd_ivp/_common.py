@@ -69,7 +69,7 @@ def warn(message: str) -> None:
 
 def as_integer(name: str, value: Any, lowest: int, highest: int | None = None) -> int:
     """Return an integer option, or raise a ValueError that names it."""
-    whole = type(value) is int or isinstance(value, numbers.Integral) and type(value) is not bool
+    whole = type(value) is int or (isinstance(value, numbers.Integral) and type(value) is not bool)
     if not whole or value < lowest or (highest is not None and value > highest):
         bounds = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
         raise ValueError(f"`{name}` must be an integer {bounds}, but is {value!r}.")

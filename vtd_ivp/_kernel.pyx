@@ -10,7 +10,6 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, 
 from cpython.exc cimport PyErr_Clear
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, fabs, pow
 from libc.string cimport memcpy, memset
 
@@ -26,7 +25,7 @@ cdef extern from "Python.h":
     Py_ssize_t Py_REFCNT(object)
     void *PyMem_Calloc(size_t, size_t)
 
-cdef extern from "_lanes.h" nogil:
+cdef extern from "lanes.h" nogil:
     ctypedef Py_ssize_t index_t
     void mix(index_t n, int rows, const double *matrix, const double *source, int source_width,
              const index_t *gather, double *out, int width, const index_t *scatter)
@@ -39,7 +38,7 @@ cdef extern from "_lanes.h" nogil:
                      const int *pivots, double *x, int width)
 
 cdef enum:
-    BLOCK = 8  # as in _lanes.h
+    BLOCK = 8  # as in lanes.h
     LANES = 4
     WIDEST = 16  # room for the data of the highest degree
     MAX_SAMPLES = 2
@@ -48,7 +47,6 @@ cdef object ndarray = np.ndarray, empty = np.empty, intp = np.intp
 cdef object ascontiguousarray = np.ascontiguousarray
 cdef double TINY = DOUBLE.tiny
 cdef double CENTRE = shared.CENTRE
-cdef double NOISE = shared.NOISE_ROUNDINGS * DBL_EPSILON
 cdef double LEAST_TURN = 1 / shared.LARGEST_EXTRAPOLATION
 cdef double TAIL_ALTERNATING = shared.TAIL_ALTERNATING, TAIL_GROWING = shared.TAIL_GROWING
 cdef int MAX_SWEEPS = shared.MAX_SWEEPS
@@ -68,9 +66,9 @@ cdef inline void chebyshev(double x, int count, double *out, int stride) noexcep
         before, value = value, twice * value - before
 
 
-include "_kernel_memory.pxi"
-include "_kernel_calls.pxi"
-include "_kernel_systems.pxi"
+include "_compiled/memory.pxi"
+include "_compiled/calls.pxi"
+include "_compiled/systems.pxi"
 
 
 @cython.final
@@ -127,7 +125,7 @@ cdef class Tables:
 @cython.final
 cdef class Engine:
     cdef readonly double remainder, relative, bend
-    cdef public double sweep_share, sweep_floor
+    cdef public double sweep_share, sweep_floor, noise
     cdef public str failure
     cdef Memory memory
     cdef Calls calls
@@ -476,7 +474,7 @@ cdef class Engine:
 
     cdef double measure(self) noexcept:
         cdef double *weights = self.table.weights
-        cdef double noise = NOISE * self.state_size
+        cdef double noise = self.noise * self.state_size
         cdef double norm = 0, remainder = 0, top = 0, size, scaled, turn
         cdef int width = self.table.width, stages = self.table.stages
         cdef index_t c

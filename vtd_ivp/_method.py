@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from math import inf, isfinite, isnan
-from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +13,8 @@ from scipy.integrate import DenseOutput, OdeSolver
 from ._common import Array, Stats, StepFailure, warn
 from ._control.monitor import Monitor
 from ._control.settings import read_method
-from ._control.stepper import Stepper
 from ._options import read_band, read_limits, read_mesh, read_tolerance
 from ._problem.rhs import RightHandSide
-from ._problem.tolerance import Tolerance
 from ._scheme.arithmetic import DOUBLE
 from ._setup import as_affine, build_problem, build_stepper, digits_asked
 
@@ -136,6 +133,8 @@ class VTDMethod(OdeSolver):
 
     r: int | None = None
     k: int = 0
+    y: Array
+    direction: float
 
     nfev, njev, nlu = _counter("nfev"), _counter("njev"), _counter("nlu")
 

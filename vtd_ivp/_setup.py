@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from math import log10
 from typing import Any
 
 import numpy as np
 
-from ._common import Array, Stats, as_integer
-from ._control.adaptive import AdaptiveStepper
+from ._common import Array, as_integer
 from ._control.algebraic import initial_state
 from ._control.fixed import FixedStepper
+from ._control.gap import GapCrossingStepper
 from ._control.settings import Limits, Method
 from ._control.stepper import Stepper
 from ._control.stops import stops_between, window
@@ -92,17 +92,22 @@ def build_stepper(
     stops = stops_between(t0, bound, limits.tstops)
     earliest, latest = window(stops[-1], stops[-2])
     start = min(max(t0, earliest), latest)
-    slope: Array | None = problem.rhs(start, y0)
+    slope = problem.rhs(start, y0)
     if not np.isfinite(slope).all():
         raise ValueError(f"`fun` must be finite at `t0` and `y0`, but returned {slope!r:.200}.")
     jacobian = problem.jacobian
-    if isinstance(jacobian, DifferencedJacobian) and jacobian.pattern.dense:
-        if len(y0) >= SEARCH_ZEROS_FROM and not problem.mass.pattern.dense:
-            jacobian.search_pattern(start, y0)
+    large = len(y0) >= SEARCH_ZEROS_FROM and not problem.mass.pattern.dense
+    if large and isinstance(jacobian, DifferencedJacobian) and jacobian.pattern.dense:
+        jacobian.search_pattern(start, y0)
+    y = y0
     if problem.mass.singular:
-        y0, slope = initial_state(problem, stops[-1], stops[-2], y0), None
-        if not jacobian.constant:
+        y = initial_state(problem, stops[-1], stops[-2], y0)
+        if not jacobian.constant and y is not y0:
             jacobian.initial = None
-    if mesh is not None:
-        return FixedStepper(problem, method, stops, y0, mesh)
-    return AdaptiveStepper(problem, method, stops, y0, limits, slope)
+    stepper: Stepper
+    if mesh is None:
+        stepper = GapCrossingStepper(problem, method, stops, y, limits, slope if y is y0 else None)
+    else:
+        stepper = FixedStepper(problem, method, stops, y, mesh)
+    stepper.reported = y0
+    return stepper

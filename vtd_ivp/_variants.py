@@ -77,6 +77,6 @@ def vtd_method(r: int | None = None, k: int = 0, **defaults: Any) -> type[VTDMet
     def __init__(self: VTDMethod, *args: Any, **options: Any) -> None:
         VTDMethod.__init__(self, *args, **{**defaults, **options})
 
-    namespace = {"r": r, "k": k, "__init__": __init__, "_recipe": (r, k, defaults)}
+    namespace: dict[str, Any] = {"r": r, "k": k, "__init__": __init__, "_recipe": (r, k, defaults)}
     namespace["__doc__"] = f"`VTDMethod` with r = {r}, k = {k} and other defaults."
     return _Variant(f"VTD_{r}_{k}", (VTDMethod,), namespace)  # type: ignore[return-value]

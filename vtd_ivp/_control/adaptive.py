@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from contextlib import suppress
 from math import copysign, nextafter, ulp
 
-import numpy as np
 from scipy.integrate import OdeSolver
 
 from .._common import Array, StepFailure
-from .._linalg.layout import Layout
+from .._problem.consistency import HigherIndex, NotConsistent, consistent_state
 from .._problem.problem import Problem
-from .._step.engine import Engine
 from .._step.newton import Trouble
-from .degree import DegreeControl, decay
+from .degree import DegreeControl
+from .estimate import assess, noise_level
 from .settings import Limits, Method
 from .stall import LOOK_EVERY, StallWatch, explain
 from .step_size import StepSizeControl, first_step
@@ -24,22 +23,17 @@ from .stops import Stop, find_jump
 STRETCH = 1.05
 # After an error this large, or a second failure, `fun` is searched for a jump.
 SUSPICIOUS_ERROR = 30.0
-# The share that counts of the worst error which a jump before the first node can cause.
-BLIND_SHARE = 0.25
-# The last coefficient counts as at least this share of what its predecessors suggest.
-EXPECTED_SHARE = 0.5
-# The slowest decay that is taken at face value.
-ROUGH = 0.7
 # Factors that cost fewer iterations are given up for a better degree.
 CHEAP_FACTORS = 2.0
 # With an estimate this small, something other than accuracy limits the step.
 IDLE = 0.03
+# After this many failures, the fault may be a state that Newton's method left off the
+# constraints, which no shorter step mends.
+REPROJECT = 4
 SMALLEST_STEP = 1e-280
 # A run fails after this many steps in a row that span only a few numbers each.
 FEW_NUMBERS = 16
 MAX_CRAWL = 500
-MAX_GAP_STEPS = 2000
-GAP_DEGREE = 5
 
 
 class AdaptiveStepper(Stepper):
@@ -57,7 +51,7 @@ class AdaptiveStepper(Stepper):
         self._control = StepSizeControl()
         self._tune()
         self._watch = StallWatch(problem, method.k, self.t)
-        self._crawl = 0
+        self._crawl, self._noise = 0, noise_level(problem)
         self._degrees = DegreeControl(method.r, method.k) if method.chosen else None
         self._h = limits.first_step or self._guess(slope)
 
@@ -89,18 +83,20 @@ class AdaptiveStepper(Stepper):
                 self._crawl = 0
             cause = self._solve(h, end)
             if cause is None:
-                error = self._estimate()
+                error, decay = self._estimate()
                 if error <= 1:
                     break
                 self.stats.rejected += 1
                 smaller = control.rejected(abs(h), error)
             else:
+                self._watch.failed(t, cause, self.engine)
                 error, smaller = 0.0, control.failed(abs(h))
             failures += 1
-            self._watch.failed(t, cause, self.engine.failure)
             if (failures > 1 or error > SUSPICIOUS_ERROR) and self._stop_at_jump(end):
                 size, failures = min(size, self._h), 0
                 continue
+            if failures == REPROJECT and self.problem.mass.singular:
+                self._reproject()
             if min(size, abs(h)) <= limits.min_step:
                 raise StepFailure(
                     f"The step size would fall below `min_step` = {limits.min_step:g} because "
@@ -109,11 +105,11 @@ class AdaptiveStepper(Stepper):
             size = max(min(smaller, 0.9 * size), limits.min_step)
         self.error = error
         self._accept(end)
-        self._plan(abs(h), error)
+        self._plan(abs(h), error, decay)
         if end == self.stop:  # a step cut short says little about the next one
             self._h = max(self._h, size)
 
-    def _plan(self, h: float, error: float) -> None:
+    def _plan(self, h: float, error: float, decay: float) -> None:
         """Choose the size and the degree of the next step."""
         if self.newton.reuse.factor_cost != self._factor_cost:
             self._tune()
@@ -122,7 +118,7 @@ class AdaptiveStepper(Stepper):
         cheap = self._factor_cost < CHEAP_FACTORS
         if self._degrees is not None and (cheap or self._h != h):
             r, factor = self._degrees.propose(
-                self.table.r, self._decay, cheap and error < IDLE, self.iterations
+                self.table.r, decay, cheap and error < IDLE, self.iterations
             )
             if r != self.table.r:
                 self.equations = self._equations(r, self.method.k)
@@ -134,22 +130,8 @@ class AdaptiveStepper(Stepper):
         self._factor_cost = self.newton.reuse.factor_cost
         self._control.tune(self.equations.tableau.r, self._factor_cost, factor)
 
-    def _estimate(self) -> float:
-        """Return the jump estimate, raised where it is known to fall short."""
-        engine, table = self.engine, self.equations.tableau
-        error = engine.estimate()
-        spectrum = engine.spectrum
-        self._decay = rate = decay(spectrum)
-        if rate:
-            # The last coefficient may be small by chance. And where the series decays slowly,
-            # as across a kink, the terms that it lacks add up.
-            expected = EXPECTED_SHARE * table.error_constant * spectrum[-2] * rate
-            error = (error if error > expected else expected) / (
-                1 - (rate if rate < ROUGH else ROUGH)
-            )
-        # No node sees a jump of `fun` just after the start, but the slope there gives it away.
-        hidden = BLIND_SHARE * table.blind * engine.bend
-        return error if error > hidden else hidden
+    def _estimate(self) -> tuple[float, float]:
+        return assess(self.engine, self.equations.tableau, self._noise)
 
     def _landing(self, size: float) -> float:
         """Return the end of a step of about this size that leaves no sliver before a stop."""
@@ -157,7 +139,7 @@ class AdaptiveStepper(Stepper):
         room = abs(self.stop - t)
         if room < 2 * size:
             given = self.stats.steps == 0 and size == limits.first_step
-            if room <= size or room <= min(STRETCH * size, limits.max_step) and not given:
+            if room <= size or (room <= min(STRETCH * size, limits.max_step) and not given):
                 return self.stop
             if not given and room >= 2 * limits.min_step:
                 size = room / 2
@@ -168,8 +150,7 @@ class AdaptiveStepper(Stepper):
 
     def _stop_at_jump(self, end: float) -> bool:
         """Look for a jump of `fun` in the failed step, and make it a stop."""
-        earliest, latest = self.window
-        start, end = (min(max(t, earliest), latest) for t in (self.t, end))
+        start, end = self._inside(self.t), self._inside(end)
         jump = find_jump(self.problem, start, end, self.y) if start != end else None
         if jump is None:
             return False
@@ -183,12 +164,18 @@ class AdaptiveStepper(Stepper):
             self._pass_stop()
         return True
 
+    def _reproject(self) -> None:
+        with suppress(NotConsistent, HigherIndex):
+            self.y = consistent_state(self.problem, self._inside(self.t), self.y)
+        self._build()  # the patterns may have grown
+        self._begin()
+
     def _explain(self, cause: Trouble | None) -> str:
         return explain(self.problem, cause, self.engine.failure)
 
     def _at_resolution(self, size: float, cause: Trouble | None) -> bool:
         """Deal with a step near the spacing of numbers; return whether it has been made."""
-        t, spacing = self.t, abs(nextafter(self.t, self.stop) - self.t)
+        spacing = abs(nextafter(self.t, self.stop) - self.t)
         if self._limits.max_step < spacing:
             if self.stats.steps == 0 and size == self._limits.max_step:
                 return False  # SciPy's solvers make one step before they give up
@@ -202,51 +189,5 @@ class AdaptiveStepper(Stepper):
         raise StepFailure(f"{OdeSolver.TOO_SMALL_STEP} It shrank because {self._explain(cause)}.")
 
     def _cross_gap(self) -> bool:
-        """Reach the next number by steps on a clock of their own, which starts at zero."""
-        end = nextafter(self.t, self.stop)
-        time = min(max(end, self.window[0]), self.window[1])
-        method = Method(GAP_DEGREE, 0)
-        stops = [Stop(end - self.t, time, time), Stop(0.0, time, time)]
-        inner = _GapStepper(self.problem, method, stops, self.y, Limits())
-        try:
-            for _ in range(MAX_GAP_STEPS):
-                inner._advance()
-                if inner.t == inner.stop:
-                    break
-            else:
-                return False
-        except StepFailure:
-            return False
-        self.t_old, self._y_first, self.t, self.y = self.t, self.y, end, inner.y
-        self.table, self.iterations, self.error = (
-            self.equations.tableau,
-            inner.iterations,
-            inner.error,
-        )
-        self._series, self._improved = np.zeros((self.table.r + 2, len(self.y)), self.y.dtype), None
-        self._series[:2] = (self.y + self._y_first) / 2, (self.y - self._y_first) / 2
-        self._build()
-        self._begin()
-        self._control.restart()
-        self._h = 2 * ulp(end)
-        return True
-
-
-class _GapStepper(AdaptiveStepper):
-    """Steps between two neighbouring numbers, where time stands still and no output is asked."""
-
-    def _make_engine(self, layout: Layout) -> Engine:
-        return Engine(self.problem, layout)
-
-    def _confine(self) -> None:
-        self.stop, time, _ = self._stops[-1]
-        self.window = (time, time)
-        self.engine.confine(time, time)
-
-    def _estimate(self) -> float:
-        # An algebraic variable may jump here, and no step is short enough to follow that.
-        error = self.engine.estimate()
-        return self.engine.filtered_estimate() if self.problem.mass.singular else error
-
-    def _cross_gap(self) -> bool:
+        """Reach the next number by other means, if there are any."""
         return False

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common import Array, StepFailure, quiet, warn
 from .._linalg.pattern import PatternGrew
-from .._problem.consistency import HigherIndex, NotConsistent, consistent_state
+from .._problem.consistency import STALLED, HigherIndex, NotConsistent, consistent_state
 from .._problem.problem import Problem
 from .._scheme.tableau import tableau
 from .._step.engine import Engine
@@ -26,6 +26,8 @@ TRIAL_DEGREE = 4
 TRIAL_STEPS = 8
 # A trial step's jump is no mere error if it exceeds the step's highest term this many times.
 TRUE_JUMP = 10.0
+# A correction of fewer roundings of the largest component gets no warning.
+NOISE_ROUNDINGS = 100
 
 
 def initial_state(problem: Problem, behind: Stop, ahead: Stop, y0: Array) -> Array:
@@ -41,7 +43,8 @@ def initial_state(problem: Problem, behind: Stop, ahead: Stop, y0: Array) -> Arr
     with quiet():
         change = abs(y - y0)
         scale = problem.tolerance.scale(y0, y, inf, problem.arithmetic.tiny)
-        significant = change > np.maximum(scale, 100 * problem.arithmetic.eps * abs(y).max())
+        noise = STALLED * abs(y) + NOISE_ROUNDINGS * problem.arithmetic.eps * abs(y).max()
+        significant = change > np.maximum(scale, noise)
     if significant.any():
         worst = int(np.argmax(change * significant))
         warn(
@@ -86,6 +89,7 @@ def _meet_hidden_constraints(problem: Problem, behind: Stop, ahead: Stop, y: Arr
     times = window(behind, ahead)
     engine.confine(*times)
     h = first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE) * np.sign(ahead.time - t) / 4
+    given = y
     for _ in range(TRIAL_STEPS):
         engine.start(y, problem.jacobian.initial if problem.jacobian.constant else None, None)
         newton.start(problem.jacobian.constant)
@@ -98,6 +102,8 @@ def _meet_hidden_constraints(problem: Problem, behind: Stop, ahead: Stop, y: Arr
             jump = -series[-1] * np.polynomial.chebyshev.chebval(-1, table.node_series)
             highest = series[-2] - series[-1] * table.node_series[-2]
             allowed = problem.tolerance.scale(y, y + jump, inf, problem.arithmetic.tiny)
+            if y is given:  # these variables are computed to about half the digits
+                allowed /= np.sqrt(problem.tolerance.rtol)
             off = (abs(jump) > TRUE_JUMP * abs(highest) + allowed) & (excess > 0)
         if not off.any():
             break

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from .._scheme.scheme import MAX_DEGREE
 
 # The best fixed degree on stiff test problems, as a line in the digits asked for.
@@ -29,16 +27,6 @@ def static_degree(digits: float, k: int) -> int:
     return min(max(degree + k // 2, k + 1), MAX_DEGREE)
 
 
-def decay(spectrum: Sequence[float]) -> float:
-    """Return the factor from one Chebyshev coefficient to the next, at the end of the series."""
-    if len(spectrum) < 4:
-        return 0.0
-    # In pairs, since a single one may vanish by symmetry.
-    d, c, b, a = spectrum[-4:]
-    high, low = a if a > b else b, c if c > d else d
-    return (high / low) ** 0.5 if high < low else 1.0
-
-
 class DegreeControl:
     """Raises r where the solution is smooth and Newton is fast, and lowers it across kinks."""
 
@@ -52,7 +40,7 @@ class DegreeControl:
     def propose(self, r: int, rate: float, idle: bool, iterations: int) -> tuple[int, float]:
         """Return the next degree, and the factor on the step size that goes with it.
 
-        `rate` is the `decay` of the last step, and `idle` says that accuracy did not limit it.
+        `rate` is the decay of the last step's series; `idle` says that accuracy did not limit it.
         """
         if rate == 0:
             return r, 1.0

@@ -32,7 +32,7 @@ class Monitor:
     def __init__(
         self, max_steps: Any, callback: Any, progress: Any, t0: float, bound: float
     ) -> None:
-        unlimited = max_steps is None or isinstance(max_steps, float) and max_steps == inf
+        unlimited = max_steps is None or (isinstance(max_steps, float) and max_steps == inf)
         if isinstance(max_steps, float) and max_steps.is_integer():
             max_steps = int(max_steps)
         self._max_steps = inf if unlimited else as_integer("max_steps", max_steps, 1)

@@ -36,7 +36,7 @@ RESTING_SHARE = 1e-4
 class StepSizeControl:
     """Predictive control, holding h where new factors cost more than they gain."""
 
-    __slots__ = ("_ideal", "_exponent", "_h", "_hold", "_reserve", "_troubled")
+    __slots__ = ("_exponent", "_h", "_hold", "_ideal", "_reserve", "_troubled")
 
     def __init__(self) -> None:
         self.restart()

@@ -14,6 +14,7 @@ from .._linalg.pattern import PatternGrew
 from .._output.interpolant import Interpolant, Piece
 from .._output.postprocess import Postprocessor
 from .._problem.problem import Problem
+from .._scheme import chebyshev
 from .._scheme.scheme import collocation_parameters
 from .._scheme.tableau import tableau
 from .._step import equations
@@ -29,6 +30,9 @@ class Stepper(ABC):
     """Makes one accepted step at a time. Subclasses decide where it ends."""
 
     fixed: bool
+    # The last step's series, where it is not the engine's, and its further postprocessing.
+    _series: Array | None
+    _improved: Array | None
 
     def __init__(
         self,
@@ -41,6 +45,7 @@ class Stepper(ABC):
         self.problem, self.method, self.stats = problem, method, problem.stats
         self._stops, self._behind = stops, stops.pop()
         self.t, self.y = self._behind.time, y
+        self.reported = y  # the state as the caller knows it
         self.error: Any = 0.0
         self.goal = Goal.of(problem, self.fixed)
         r, k = collocation_parameters(method.r, method.k)
@@ -110,12 +115,12 @@ class Stepper(ABC):
         """Solve the equations of the step from the current time to `end`."""
         while True:
             try:
-                if self.equations.tableau.left and (self._restarted or self._rederive):
-                    if not self._derive(Interval(self.t, h, end, *self.window)):
-                        return Trouble.START
+                derive = self.equations.tableau.left and (self._restarted or self._rederive)
+                if derive and not self._derive(Interval(self.t, h, end, *self.window)):
+                    return Trouble.START
                 trouble = self.newton.solve(self.t, h, end)
                 if trouble is Trouble.DIVERGED:
-                    self.problem.jacobian.review(max(self.t, self.window[0]), self.y)
+                    self.problem.jacobian.review(self._inside(self.t), self.y)
                 return trouble
             except PatternGrew:
                 self._rebuild()
@@ -153,13 +158,27 @@ class Stepper(ABC):
             )
         self._restarted = False
 
+    def _leap(self, end: Any, y: Array) -> None:
+        """Take a state that was found without the engine, with a straight line as its output."""
+        self.t_old, self._y_first, self.t, self.y = self.t, self.y, end, y
+        self.table, self._improved = self.equations.tableau, None
+        line = np.array([y + self._y_first, y - self._y_first]) / 2
+        self._series = chebyshev.pad(line, self.table.r + 2)
+        self._build()  # the patterns may have grown
+        self._begin()
+
+    def _inside(self, t: Any) -> Any:
+        """Return the nearest time at which `fun` may be called."""
+        return min(max(t, self.window[0]), self.window[1])
+
     def step(self) -> None:
         """Make one step, or raise `StepFailure`."""
-        self._y_before = self.y
+        self._y_before = self.reported
         if self.t == self.stop:
             self._pass_stop()
         self._advance()
         self.stats.steps += 1
+        self.reported = self.y
 
     @abstractmethod
     def _advance(self) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-import numpy as np
 from scipy.integrate import DenseOutput
 
 from .. import _compiled
@@ -25,11 +24,6 @@ class Piece(NamedTuple):
     def best(self) -> Array:
         """The dense output."""
         return self.collocation if self.improved is None else self.improved
-
-    @property
-    def defect(self) -> Array:
-        """The collocation polynomial less its interpolant, whose size is the error estimate."""
-        return np.multiply.outer(self.node_series, self.collocation[-1])
 
     @property
     def raw(self) -> Array:

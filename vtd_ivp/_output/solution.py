@@ -14,7 +14,6 @@ from scipy.interpolate import PPoly
 
 from .._common import Array, Stats, as_integer, quiet
 from .._scheme import chebyshev
-from .._scheme.tableau import MAXIMUM_GRID
 from .interpolant import Interpolant, Piece
 
 
@@ -135,11 +134,11 @@ class VTDSolution(OdeSolution):
 
     @property
     def error_estimates(self) -> Array:
-        defects = _stack([step.piece.node_series[:, None] for step in self._steps])[..., 0]
-        grid = chebyshev.basis(np.linspace(0, 1, MAXIMUM_GRID), len(defects))
-        leading = np.array([step.piece.collocation[-1] for step in self._steps])
+        pieces = [step.piece for step in self._steps]
         with quiet():
-            return abs(leading).T * abs(grid @ defects.astype(float)).max(axis=0)
+            return np.array(
+                [abs(p.collocation[-1]) * chebyshev.height(p.node_series) for p in pieces]
+            ).T
 
     @property
     def stats(self) -> dict[str, Any]:
@@ -155,7 +154,7 @@ class VTDSolution(OdeSolution):
             roots, but its power basis loses a few digits at high degree.
         """
         series, lengths = self._best, self._ends - self._starts
-        size, count, n = series.shape
+        size = len(series)
         with quiet():
             taylor = chebyshev.taylor_at(0, series.reshape(size, -1), size).reshape(series.shape)
             taylor[0] = self._states[0]
@@ -201,7 +200,7 @@ class VTDSolution(OdeSolution):
             series = series[:, used]
             for _ in range(min(nu, len(series))):
                 series = chebyshev.differentiate(series)
-            values = sum(
+            values: Any = sum(
                 weights[:, j, None] * series[j, place] for j in reversed(range(len(series)))
             )
             for _ in range(min(nu, len(series))):

@@ -11,19 +11,22 @@ from __future__ import annotations
 import numpy as np
 
 from .._common import Array, quiet
-from .._linalg.layout import LinearSolverError
+from .._linalg.layout import LinearSolverError, Solve
 from .._linalg.pattern import PatternGrew
 from .problem import Problem
 
 # Lengths of the Euler step, as shares of the fastest time scale seen in J.
-EULER_STEPS = (1e-4, 1e-8, 1e-12)
+EULER_STEPS = (1e-2, 1e-6, 1e-10)
 PROJECTIONS = 8
 # The relative change at which repeated projection has settled.
 SETTLED = 1e-7
+# Rounding or an iterative solver may leave up to this; a higher index leaves 1 / PROJECTIONS.
+UNSETTLED = 0.01
 # A correction below this share of the tolerance ends the iteration.
 CONSISTENT = 1e-3
-# Rounding may stall the iteration; that is accepted below this share.
-STALLED = 1.0
+# Rounding may stall the iteration; that is accepted within the tolerance, or below this share
+# of the state.
+STALLED = 1e-7
 ITERATIONS = 100
 SMALLEST_DAMPING = 1e-8
 
@@ -52,30 +55,34 @@ class _Projector:
             inertia = abs(mass.matrix) @ typical
             rates = (abs(self._jacobian) @ typical)[inertia > 0] / inertia[inertia > 0]
             fastest = max(rates.max(initial=0), 1 / tolerance.time_scale)
+            best: tuple[float, tuple[float, Solve] | None] = (UNSETTLED, None)
             for share in EULER_STEPS:
                 self._step = share / fastest
                 try:
                     self._solve = layout.solver((1.0, -self._step), (mass.values, values))
+                    problem.stats.nlu += 1
+                    change = 0.0 if tolerance.excess is not None else self._drift(typical, y.dtype)
                 except LinearSolverError as error:
                     if share == EULER_STEPS[0]:
                         raise NotConsistent(f"they are degenerate here ({error})") from error
                     break
-                problem.stats.nlu += 1
-                if tolerance.excess is not None or self._settles(typical, y.dtype):
+                if change <= SETTLED:
                     return
-        raise HigherIndex
+                if change < best[0]:
+                    best = (change, (self._step, self._solve))
+        if best[1] is None:
+            raise HigherIndex
+        self._step, self._solve = best[1]
 
     def _project(self, vector: Array) -> Array:
         return self._solve(-self._step * (self._jacobian @ vector))
 
-    def _settles(self, typical: Array, dtype: np.dtype) -> bool:
+    def _drift(self, typical: Array, dtype: np.dtype) -> float:
+        """Return by how much the last of several projections still changes a random vector."""
         probe = (typical * np.random.default_rng(0).standard_normal(len(typical))).astype(dtype)
         for _ in range(PROJECTIONS):
             probe, before = self._project(probe), probe
-        change = abs((probe - before) / typical).max()
-        # An iterative solver leaves noise; higher index changes the probe by 1 / PROJECTIONS.
-        limit = SETTLED if self._problem.linear_solver is None else 0.1 / PROJECTIONS
-        return bool(change <= limit * max(abs(probe / typical).max(), 1))
+        return float(abs((probe - before) / typical).max() / max(abs(probe / typical).max(), 1))
 
     def correction(self, t: float, y: Array) -> Array:
         """Return the Newton correction at a state near the one of the linearisation."""
@@ -136,7 +143,7 @@ def _damped_newton(problem: Problem, t: float, y: Array) -> Array:
                 update, trial
             ):
                 break
-            if size(update, y) <= STALLED:
+            if size(update, y) <= 1 or abs(update).max() <= STALLED * abs(y).max():
                 return y
             damping /= 2
         else:

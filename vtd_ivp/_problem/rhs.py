@@ -57,4 +57,4 @@ class RightHandSide:
 
     def like(self, fun: Callable[..., Any]) -> RightHandSide:
         """Wrap another function of plain vectors in the same way."""
-        return type(self)(fun, self.n, self.dtype, False, self.stats)
+        return RightHandSide(fun, self.n, self.dtype, False, self.stats)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from functools import cache
 from math import comb
-from typing import Any
 
 import numpy as np
 
 from .._common import Array
+
+MAXIMUM_GRID = 201
 
 
 def basis(x: Array, size: int) -> Array:
@@ -64,6 +65,12 @@ def pad(series: Array, size: int) -> Array:
     return padded
 
 
-def largest(series: Array) -> Any:
-    """Bound the magnitude of each component on [0, 1]."""
-    return abs(series).sum(axis=0)
+@cache
+def grid(size: int) -> Array:
+    """Tabulate the first `size` polynomials finely enough to find a series' maximum."""
+    return basis(np.linspace(0, 1, MAXIMUM_GRID), size)
+
+
+def height(series: Array) -> float:
+    """Return the largest magnitude of a scalar series on [0, 1]."""
+    return float(abs(grid(len(series)) @ series.astype(float)).max())

@@ -17,9 +17,6 @@ from .._common import Array
 from . import chebyshev, exact
 from .arithmetic import DOUBLE, Arithmetic
 
-# Points of the grid on which the maximum of a polynomial is sought.
-MAXIMUM_GRID = 201
-
 
 @dataclass(frozen=True)
 class Decoupling:
@@ -116,17 +113,31 @@ def tableau(r: int, k: int, arithmetic: Arithmetic = DOUBLE) -> Tableau:
         points = arithmetic.round([x for x, _ in conditions[left:]])
     defect = node_series(r, k, arithmetic)
 
-    grid = chebyshev.basis(np.linspace(0, 1, MAXIMUM_GRID), r + 2)
     weights = np.ones(stages)
-    weights[end + 1 :] = abs(grid @ series[:, end + 1 : stages].astype(float)).max(axis=0)
+    weights[end + 1 :] = [chebyshev.height(column) for column in series.T[end + 1 : stages]]
     times_x = np.diag(points.astype(float)) + np.diag(np.arange(stages - 1) >= end, -1)
     nodes = points[: end + 1]
     probes, from_probes = _predictor(nodes.astype(float), r, right)
     return Tableau(
-        r, k, left, right, stages, end, nodes, slopes, series, inherit, defect,
-        float(abs(grid @ defect.astype(float)).max()), 0.0 if left else float(nodes[0]), weights, probes, from_probes, times_x,
-        Decoupling.of(slopes[:, :stages].astype(float)),
-    )  # fmt: skip
+        r=r,
+        k=k,
+        left=left,
+        right=right,
+        stages=stages,
+        end=end,
+        nodes=nodes,
+        slopes=slopes,
+        series=series,
+        inherit=inherit,
+        node_series=defect,
+        error_constant=chebyshev.height(defect),
+        blind=0.0 if left else float(nodes[0]),
+        weights=weights,
+        probes=probes,
+        from_probes=from_probes,
+        times_x=times_x,
+        decoupling=Decoupling.of(slopes[:, :stages].astype(float)),
+    )
 
 
 def _predictor(nodes: Array, r: int, right: int) -> tuple[Array, Array]:

@@ -23,10 +23,10 @@ def _tables(table: Tableau) -> Any:
 
 def make_engine(problem: Problem, layout: Layout) -> Engine:
     """Return the kernel's engine where it applies, and NumPy's elsewhere."""
-    fits = layout.name == "banded" or layout.name == "dense" and layout.n <= LARGEST_DENSE_IN_KERNEL
+    small = layout.name == "dense" and layout.n <= LARGEST_DENSE_IN_KERNEL
     compiled = (
         _compiled.kernel is not None
-        and fits
+        and (small or layout.name == "banded")
         and problem.arithmetic is DOUBLE
         and problem.rhs.dtype.kind == "f"
         and problem.mass.function is None

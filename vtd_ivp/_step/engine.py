@@ -6,12 +6,11 @@ reports norms in units of the tolerance.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import inf, nan
 from typing import Any
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._common import Array, Interval, quiet
 from .._linalg.blas import mix
@@ -23,15 +22,12 @@ from .equations import Equations, full_series
 
 # Where in the step a varying Jacobian is frozen for the factorisation.
 CENTRE = 0.6
-# Increments within this many roundings of the largest component may repeat without stalling.
-NOISE_ROUNDINGS = 16
 # The error left is never taken to exceed the last increment by more than this.
 LARGEST_EXTRAPOLATION = 1e6
 MAX_SWEEPS = 8
 # Bounds on the ratio of the predictor's geometric tail, which keep its pole well off the step.
 TAIL_ALTERNATING = 0.7
 TAIL_GROWING = 0.3
-KRYLOV_DIMENSION = 30
 
 
 class Engine:
@@ -43,12 +39,12 @@ class Engine:
     # Set by `estimate`: the norms of the Chebyshev coefficients 1, 2, ... of the step.
     spectrum: Sequence[Any] = ()
     # Also set by `estimate`: the norm of h times the jump of the slope at the left end.
-    bend: Any = 0.0
+    bend = 0.0
     # Sweeps end at this share of the increment, or at this norm.
     sweep_share = 0.0
     sweep_floor = 0.0
-    # Whether GMRES replaces the sweeps, which diverge if the Jacobian varies strongly.
-    krylov = False
+    # Increments below this share of the largest component may repeat without being progress.
+    noise: Any = 0.0
     failure = ""
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
@@ -195,9 +191,8 @@ class Engine:
 
     def _deviate(self, change: Array) -> Array:
         """Return the response to the part of the Jacobian that the factors leave out."""
-        return self._precondition(
-            sum(share @ (matrix @ change.T).T for share, matrix in self._deviations)
-        )
+        terms = [share @ (matrix @ change.T).T for share, matrix in self._deviations]
+        return self._precondition(sum(terms[1:], terms[0]))
 
     def _solve(self, residual: Array) -> Array:
         total = self._precondition(residual)
@@ -205,8 +200,6 @@ class Engine:
             return total
         unit = self._scale.max()
         weights = self._table.weights[:, None] / self._arithmetic.lower(self._scale / unit).real
-        if self.krylov:
-            return _by_gmres(self._deviate, total, weights)
         change, before = total, (abs(total) * weights).max()
         enough = max(self.sweep_share * before, self.sweep_floor * float(unit))
         for _ in range(MAX_SWEEPS):
@@ -226,7 +219,7 @@ class Engine:
         """
         problem, table, arithmetic = self._problem, self._table, self._arithmetic
         problem.stats.newton_iterations += 1
-        load = self._load(self._step, self._y, self.data)
+        self._latest_load = load = self._load(self._step, self._y, self.data)
         if not arithmetic.all_finite(load):
             return nan
         with quiet():
@@ -255,7 +248,7 @@ class Engine:
         else:
             # Aitken's estimate for each component: a slow one cannot hide behind fast ones.
             turn = abs(increment - self._increment).max(axis=0)
-            noisy = size <= NOISE_ROUNDINGS * arithmetic.eps * largest
+            noisy = size <= self.noise * largest
             least = np.where(noisy, size, size / LARGEST_EXTRAPOLATION) + arithmetic.tiny
             self.remainder = (scaled * (size / np.maximum(turn, least))).max()
         self._increment = increment
@@ -277,7 +270,7 @@ class Engine:
             self.spectrum = (abs(self._guide) / self._scale).max(axis=1).tolist()
             if self._slope is not None:
                 slope = chebyshev.taylor_at(0, self._series, 2)[1]
-                self.bend = (abs(slope - self._slope * h) / self._scale).max()
+                self.bend = float((abs(slope - self._slope * h) / self._scale).max())
             else:
                 self.bend = 0.0
         return self.spectrum[-1] * table.error_constant
@@ -306,16 +299,3 @@ class Engine:
     def series(self) -> Array:
         """Return the Chebyshev series of the step that `estimate` saw."""
         return self._series
-
-
-def _by_gmres(deviate: Callable[[Array], Array], first: Array, weights: Array) -> Array:
-    def apply(flat: Array) -> Array:
-        return flat - (deviate(flat.reshape(first.shape) / weights) * weights).ravel()
-
-    target = (first * weights).ravel()
-    size = abs(target).max()
-    if not 0 < size < inf:
-        return first
-    operator = LinearOperator((first.size, first.size), apply, dtype=first.dtype)
-    flat, _ = gmres(operator, target / size, atol=0.0, restart=KRYLOV_DIMENSION, maxiter=2)
-    return flat.reshape(first.shape) * size / weights

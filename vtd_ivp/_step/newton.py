@@ -22,11 +22,20 @@ LOOSE_SHARE = 0.1
 LOOSE = 0.01
 # But no iteration resolves less than this many roundings.
 ROUNDINGS = 4
+# Without a tolerance, a remainder of one rounding per step would still add up to a drift.
+BELOW_ROUNDING = 0.05
 MAX_ITERATIONS = 10
 # An iteration that has stopped gaining has met the noise of `fun`, if it is this small
-STALLED_RATE = 0.5
-NOISE_SHARE = 0.2  # against the tolerance
+STALLED_RATE = 0.8
+NOISE_SHARE = 0.1  # against the tolerance
 NOISE_ROUNDINGS = 1e5  # or, without a tolerance, against the largest component.
+# An iteration creeps if its remainder exceeds its increment this many times. The remainder must
+# then be below this share of Newton's tolerance.
+CREEPING = 3.0
+CREEPING_SHARE = 1e-3
+# An increment that is lost in rounding the state comes again, which only looks like creeping.
+# Algebraic equations pass it on with a gain, so the bound depends on whether there are any.
+REPEATING_ROUNDINGS = {False: 16, True: 1e4}
 # Step sizes this close share their factors.
 SAME_STEP = 1e-6
 # A direct solve through the eigenvectors errs by this many roundings times their condition.
@@ -53,6 +62,11 @@ class Trouble(Enum):
         return cls.LINEAR if size == inf else cls.NOT_FINITE
 
 
+def rounding_noise(problem: Problem) -> Any:
+    """Return the share of the largest component below which increments may be mere rounding."""
+    return REPEATING_ROUNDINGS[problem.mass.singular] * problem.arithmetic.eps
+
+
 @dataclass(slots=True)
 class Goal:
     """How far to iterate, in the engine's norm."""
@@ -69,9 +83,14 @@ class Goal:
         # With no smaller step to fall back on, one digit per iteration is good enough.
         limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         if tolerance.shared:
-            return cls(1, limit, 1, NOISE_ROUNDINGS * eps)
+            return cls(BELOW_ROUNDING, limit, 1, NOISE_ROUNDINGS * eps)
         share = max(NEWTON_TOLERANCE, LOOSE_SHARE * min(tolerance.tightest, LOOSE) ** (1 / 3))
-        return cls(max(share, ROUNDINGS * eps / tolerance.tightest), limit)
+        noise = (
+            min(max(NOISE_SHARE, NOISE_ROUNDINGS * eps / tolerance.tightest), 1)
+            if problem.mass.singular
+            else NOISE_SHARE
+        )
+        return cls(max(share, ROUNDINGS * eps / tolerance.tightest), limit, noise)
 
 
 class Newton:
@@ -88,6 +107,7 @@ class Newton:
             problem.affine is not None and self.reuse.constant and layout.direct and double
         )
         self._factored = nan
+        engine.noise = rounding_noise(problem)
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         engine.sweep_share = SWEEP_SHARE if double else SOLVE_ROUNDINGS * EPS
         engine.sweep_floor = SWEEP_FLOOR * goal.tolerance if double else 0.0
@@ -157,14 +177,18 @@ class Newton:
             if not size < inf:
                 return Trouble.of(size)
             remainder, rate = engine.remainder, size / before
-            if remainder <= tolerance and (rate < 1 or size <= tolerance):
+            # Slow, steady progress has a remainder far above its increment, which noise has not.
+            # It leaves the same error in step after step, so hardly any of it may pass.
+            creeping = remainder > CREEPING * size
+            if creeping:
+                if remainder <= CREEPING_SHARE * tolerance:
+                    return None
+            elif remainder <= tolerance and (rate < 1 or size <= tolerance):
                 return None
-            # Slow, steady progress has a remainder far above its increment; noise has not.
-            worst = max(size, remainder)
-            faint = worst <= goal.noise or engine.relative * worst <= goal.relative_noise * size
-            if faint and rate > STALLED_RATE:
+            faint = size <= goal.noise or engine.relative <= goal.relative_noise
+            if faint and rate > STALLED_RATE and remainder <= size:
                 return None
-            if rate >= 1:
+            if rate >= 1 and not faint:
                 break
             if (
                 count > 2

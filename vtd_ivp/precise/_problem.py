@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import mpmath
@@ -13,11 +14,13 @@ from .._problem.mass import Mass
 from .._problem.rhs import RightHandSide
 from ._arithmetic import is_complex, lift
 
-# A third difference at this relative spacing is below 2^-130 for a smooth function, while
-# float64 anywhere inside it leaves 2^-53 of the affected term.
-SPACING_EXPONENT = -45
+# A difference of this order at this relative spacing is near 2^-200 for a smooth function,
+# while float64 anywhere inside it leaves 2^-53 of the affected term.
+DIFFERENCES = 8
+SPACING_EXPONENT = -26
 SUSPECT_EXPONENT = -100
-NOISE_BITS = 16
+OFFSET = 10_000
+NOISE_BITS = 20
 
 DROPPED = (
     "`fun` rounds to float64 on the way, as `math.sin`, `float` and filling `np.zeros(n)` do. "
@@ -32,6 +35,7 @@ class PreciseRightHandSide(RightHandSide):
     which `float` does accept, and so is tested for rounding at each new time.
     """
 
+    time_scale: Any = 1
     _bare = False
     _tested: set[Any]
 
@@ -54,6 +58,12 @@ class PreciseRightHandSide(RightHandSide):
             self._refuse_rounding(t, y, value)
         return value
 
+    def like(self, fun: Callable[..., Any]) -> RightHandSide:
+        """See `RightHandSide`."""
+        other = PreciseRightHandSide(fun, self.n, self.dtype, False, self.stats)
+        other.time_scale = self.time_scale
+        return other
+
     def _call_bare(self, t: Any, y: Array) -> Array:
         return self._checked(lift("The result of `fun`", self.fun(t, y.copy())), y)
 
@@ -67,17 +77,20 @@ class PreciseRightHandSide(RightHandSide):
 
     def _refuse_rounding(self, t: Any, y: Array, value: Array) -> None:
         spacing = mpmath.ldexp(mpmath.sqrt(2), SPACING_EXPONENT)
+        # Irrational moves, so that the arguments are rounded unevenly.
         moves = np.array([(abs(v) or 1) * mpmath.sqrt(j + 3) for j, v in enumerate(y)]) * spacing
+        delay = spacing * max(self.time_scale, mpmath.ldexp(abs(t), SPACING_EXPONENT))
         limit = mpmath.ldexp(1, max(SUSPECT_EXPONENT, NOISE_BITS - mpmath.mp.prec))
         # A kink or the end of the domain may lie to one side, rounding lies to both.
         for sign in (1, -1):
-            # Off the point itself, where a zero or a root would not be smooth.
-            a, b, c, d = (
-                self._call_bare(t + sign * j * spacing * (abs(t) or 1), y + sign * j * moves)
-                for j in (64, 65, 66, 67)
+            # Off the point itself, where a root would not be smooth.
+            offsets = sign * (OFFSET + np.arange(DIFFERENCES + 1))
+            values = np.array(
+                [self._call_bare(t + j * delay, y + j * moves) for j in offsets.tolist()]
             )
-            size = abs(value) + abs(d - a) / spacing
-            if not (abs(d - 3 * c + 3 * b - a) > limit * (size + size.max() * spacing)).any():
+            size = abs(value) + abs(values[-1] - values[0]) / spacing
+            rough = abs(np.diff(values, DIFFERENCES, axis=0)[0])
+            if not (rough > limit * (size + size.max() * spacing)).any():
                 return
         raise ValueError(DROPPED)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import mpmath
 from scipy.integrate import OdeSolution
+from scipy.interpolate import PPoly
 
 from .._common import Array
 from .._output.solution import VTDSolution
@@ -34,6 +35,17 @@ class PreciseSolution(VTDSolution):
         """See `VTDSolution`."""
         with mpmath.workprec(self.precision):
             return super().jumps
+
+    @property
+    def error_estimates(self) -> Array:
+        """See `VTDSolution`."""
+        with mpmath.workprec(self.precision):
+            return super().error_estimates
+
+    def to_ppoly(self) -> PPoly:
+        """See `VTDSolution`. The result is in double precision."""
+        with mpmath.workprec(self.precision):
+            return super().to_ppoly()
 
     def _times(self, t: Any) -> Array:
         return lift("`t`", t)

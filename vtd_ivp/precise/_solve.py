@@ -7,7 +7,7 @@ from typing import Any
 
 import mpmath
 import numpy as np
-from scipy.integrate import OdeSolution
+from scipy.integrate import DenseOutput, OdeSolution
 
 from .._common import Array, Stats, StepFailure, as_integer
 from .._control.fixed import FixedStepper
@@ -106,11 +106,12 @@ def solve(
     )  # fmt: skip
     with mpmath.workprec(arithmetic.bits):
         times, y = _read_mesh(mesh, arithmetic), _read_state(y0, arithmetic)
-        problem = _build_problem(fun, y, mass, arithmetic)
+        problem = _build_problem(fun, y, mass, abs(np.diff(times)).min(), arithmetic)
         if not arithmetic.all_finite(problem.rhs(times[0], y)):
             raise ValueError("`fun` must be finite at the start, but returned NaN or inf.")
         stops = stops_between(times[0], times[-1], ())
-        stepper, steps = FixedStepper(problem, method, stops, y, iter(times[1:])), []
+        stepper = FixedStepper(problem, method, stops, y, iter(times[1:]))
+        steps: list[DenseOutput] = []
 
         def solution() -> VTDSolution:
             sol = OdeSolution(times[: len(steps) + 1], steps)
@@ -144,7 +145,9 @@ def _read_state(y0: Any, arithmetic: Precise) -> Array:
     return y * mpmath.mpc(1) if is_complex(y) else y
 
 
-def _build_problem(fun: Callable[..., Any], y: Array, mass: Any, arithmetic: Precise) -> Problem:
+def _build_problem(
+    fun: Callable[..., Any], y: Array, mass: Any, h: Any, arithmetic: Precise
+) -> Problem:
     n, stats, rounded = len(y), Stats(), arithmetic.lower(y)
     exact = None if mass is None else lift("`mass`", mass)
     matrix = PreciseMass(exact, None if exact is None else arithmetic.lower(exact), rounded)
@@ -154,6 +157,7 @@ def _build_problem(fun: Callable[..., Any], y: Array, mass: Any, arithmetic: Pre
     if affine is not None:
         fun = affine = AffineRHS(lift("`A`", affine.A), affine.f)
     rhs = PreciseRightHandSide(fun, n, y.dtype, False, stats)
+    rhs.time_scale = h
     tolerance = Tolerance(np.ones(n), np.zeros(n), 1.0).at_rounding_level(arithmetic.eps)
     jacobian: Jacobian
     if affine is None:

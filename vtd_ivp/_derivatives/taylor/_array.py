@@ -269,7 +269,9 @@ class TaylorArray(Taylor):
             return np.empty((0,) if caller.f_code.co_name == "dot" else (), dtype=object)
         entries = np.empty(self.shape, dtype=object)
         rows = self.series.reshape(len(self.series), -1).T.copy()
-        entries.ravel()[:] = np.fromiter(map(TaylorScalar, rows), object, len(rows))
+        flat = entries.ravel()
+        for index, row in enumerate(rows):
+            flat[index] = TaylorScalar(row)
         if not copy:
             # The caller may count on a view. This is none, so neither side may be written to.
             entries.flags.writeable = False

@@ -1,4 +1,7 @@
-"""Loads the compiled kernel, unless it was not built or VTD_IVP_NO_KERNEL is set."""
+"""Loads the compiled kernel, unless it was not built or VTD_IVP_NO_KERNEL is set.
+
+The other files here are the parts that `_kernel.pyx` includes.
+"""
 
 from __future__ import annotations
 
