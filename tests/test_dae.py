@@ -123,8 +123,8 @@ INDICES = {2: [1, 1, 1, 1, 2], 3: [1, 1, 2, 2, 3]}
 @pytest.mark.parametrize("index", [2, 3])
 def test_pendulum(index, rtol):
     res = solved(
-        pendulum, (0, 5), SWING[:, 0], args=(index,), var_index=INDICES[index], rtol=rtol, atol=rtol,
-        **PENDULUM,
+        pendulum, (0, 5), SWING[:, 0], args=(index,), var_index=INDICES[index], rtol=rtol,
+        atol=rtol, **PENDULUM,
     )  # fmt: skip
     y = res.sol(TIMES)
     assert_allclose(np.hypot(y[0], y[1]), 1, atol=rtol)

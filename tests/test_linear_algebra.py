@@ -223,7 +223,8 @@ def direct(matrix):
 def test_an_iterative_solver(options):
     matrix, mode, rate = laplacian_2d(6)
     res = solved(
-        lambda t, y: -2 * (matrix @ y), (0, 0.1), 1e-12 * mode, jac=-2 * matrix, mass=np.full(36, 2),
+        lambda t, y: -2 * (matrix @ y), (0, 0.1), 1e-12 * mode, jac=-2 * matrix,
+        mass=np.full(36, 2),
         linear_solver=lambda a: lambda b: gmres(a, b, atol=1e-5), rtol=1e-8, atol=0, **options,
     )  # fmt: skip
     assert_allclose(res.y[:, -1], 1e-12 * mode * np.exp(-0.1 * rate), rtol=1e-7)

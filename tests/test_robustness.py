@@ -77,6 +77,14 @@ def test_a_wrong_jacobian_gives_no_wrong_answer(factor):
     assert res.success or factor > 1e3
 
 
+def test_newton_errors_do_not_add_up_where_fun_is_not_holomorphic():
+    def fun(t, y):
+        return 1j * abs(y) ** 2 * y - 1e5 * (abs(y) ** 2 - 1) * y
+
+    res = solve(fun, (0, 1), [1 + 0j], rtol=1e-6, max_steps=1500)
+    assert tolerances_off(res.y[0], np.exp(1j * res.t), 1e-6, 1e-6) < 10
+
+
 def test_a_jacobian_from_a_stiff_phase_is_not_trusted_after_it():
     def fun(t, y):
         return [-y[0], np.cos(t) - 1e9 * max(1 - t, 0) ** 3 * (y[1] - np.sin(t))]
@@ -148,6 +156,13 @@ def test_tolerances_per_component():
     res = solved(lambda t, y: np.cos([t, 9 * t]), (0, 5), [2, 2], rtol=[1e-11, 0.1], atol=[0, 0.1])
     t = np.linspace(0, 5, 99)
     assert_allclose(res.sol(t)[0], 2 + np.sin(t), rtol=1e-10)
+
+
+@pytest.mark.parametrize("free", [1e20, np.inf])
+def test_a_huge_atol_frees_a_component(free):
+    res = solved(lambda t, y: [-y[0], y[0] - y[1] ** 3], (0, 3), [1, 1], rtol=1e-8, atol=[0, free])
+    assert_allclose(res.y[0], np.exp(-res.t), rtol=1e-7)
+    assert 0.4 < res.y[1, -1] < 0.7
 
 
 @pytest.mark.parametrize("options", [*SCHEMES, {"fixed_step": 0.1, "r": 6}, {"mass": [1.0, 1.0]}])

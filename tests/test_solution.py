@@ -63,8 +63,8 @@ def test_ppoly_with_mixed_degrees_and_a_terminal_event(end):
 
     event.terminal, degrees = True, set()
     res = solved(
-        lambda t, y: -np.sign(end) * y, (0, end), [1.0], rtol=1e-9, atol=1e-9, max_step=50, events=event,
-        callback=lambda step: degrees.add(step.r),
+        lambda t, y: -np.sign(end) * y, (0, end), [1.0], rtol=1e-9, atol=1e-9, max_step=50,
+        events=event, callback=lambda step: degrees.add(step.r),
     )  # fmt: skip
     ppoly, t = res.vtd.to_ppoly(), np.sign(end) * np.geomspace(0.01, 800, 77)
     assert len(degrees) > 1 and abs(ppoly.x[-1]) == pytest.approx(800)

@@ -194,9 +194,16 @@ class VTDMethod(OdeSolver):
         limits = read_limits(first_step, max_step, min_step, tstops, span)
         points = read_mesh(fixed_step, mesh, t0, t_bound, limits)
         method = read_method(
-            self.r if r is None else r, self.k if k is None else k, digits_asked(tolerance, y),
-            quadrature, cascade, postprocess, correction, fun_taylor, as_affine(fun) is not None,
-        )  # fmt: skip
+            self.r if r is None else r,
+            self.k if k is None else k,
+            digits_asked(tolerance, y),
+            quadrature,
+            cascade,
+            postprocess,
+            correction,
+            fun_taylor,
+            as_affine(fun) is not None,
+        )
         self.r, self.k = method.r, method.k
         if points is not None and rtol is None and atol is None:
             tolerance = tolerance.at_rounding_level(DOUBLE.eps)
@@ -208,9 +215,18 @@ class VTDMethod(OdeSolver):
         if n == 0:
             return
         problem = build_problem(
-            self._rhs, t0, y, tolerance, method, mass=mass, jac=jac, jac_sparsity=jac_sparsity,
-            band=band, linear_solver=linear_solver, workers=workers,
-        )  # fmt: skip
+            self._rhs,
+            t0,
+            y,
+            tolerance,
+            method,
+            mass=mass,
+            jac=jac,
+            jac_sparsity=jac_sparsity,
+            band=band,
+            linear_solver=linear_solver,
+            workers=workers,
+        )
         self._failure: str | None = None
         if span > 0:
             try:

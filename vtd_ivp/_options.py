@@ -53,8 +53,8 @@ def _per_component(name: str, value: Any, n: int) -> tuple[Array, float]:
         if value.ndim and value.shape != (n,):
             raise ValueError(f"`{name}` has wrong shape: expected () or ({n},), got {value.shape}.")
         least, most = value.min(initial=inf), value.max(initial=0)
-    if not (least >= 0 and (most < inf or name == "atol")):
-        raise ValueError(f"`{name}` must be positive or zero, and finite, but is {value!r:.80}.")
+    if not (least >= 0 and (most < inf or name == "atol")):  # an infinite `atol` frees a component
+        raise ValueError(f"`{name}` must be positive or zero, but is {value!r:.80}.")
     values[:] = value
     return values, float(least)
 

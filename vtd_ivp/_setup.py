@@ -41,9 +41,19 @@ def digits_asked(tolerance: Tolerance, y0: Array) -> float:
 
 
 def build_problem(
-    rhs: RightHandSide, t0: float, y0: Array, tolerance: Tolerance, method: Method, *, mass: Any,
-    jac: Any, jac_sparsity: Any, band: tuple[int, int] | None, linear_solver: Any, workers: Any,
-) -> Problem:  # fmt: skip
+    rhs: RightHandSide,
+    t0: float,
+    y0: Array,
+    tolerance: Tolerance,
+    method: Method,
+    *,
+    mass: Any,
+    jac: Any,
+    jac_sparsity: Any,
+    band: tuple[int, int] | None,
+    linear_solver: Any,
+    workers: Any,
+) -> Problem:
     """Check the matrices and put the problem together."""
     n, stats, affine = len(y0), rhs.stats, as_affine(rhs.fun)
     if linear_solver is not None and not callable(linear_solver):
@@ -85,9 +95,14 @@ def _check_mass(mass: Mass, tolerance: Tolerance, method: Method) -> None:
 
 
 def build_stepper(
-    problem: Problem, method: Method, t0: float, y0: Array, bound: float, limits: Limits,
+    problem: Problem,
+    method: Method,
+    t0: float,
+    y0: Array,
+    bound: float,
+    limits: Limits,
     mesh: Iterator[float] | None,
-) -> Stepper:  # fmt: skip
+) -> Stepper:
     """Prepare the first step."""
     stops = stops_between(t0, bound, limits.tstops)
     earliest, latest = window(stops[-1], stops[-2])

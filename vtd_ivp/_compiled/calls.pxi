@@ -100,7 +100,7 @@ cdef class Calls:
 
     cdef void move(self, double *y, double *change, index_t stride) noexcept:
         """Add the increments of `DifferencedJacobian` to all components."""
-        cdef double largest = 0, typical = 0, size, floor
+        cdef double largest = 0, typical = 0, size, usual, floor
         cdef index_t c
         for c in range(self.n):
             largest = max(largest, fabs(y[c]))
@@ -109,7 +109,8 @@ cdef class Calls:
             typical = max(typical, self.moved[c])
         for c in range(self.n):
             size = max(fabs(y[c]), fabs(change[c * stride]))
-            size = max(size, self.atol[c]) if size > 0 else self.moved[c] or typical or 1.0
+            usual = self.moved[c] or typical or 1.0
+            size = max(size, min(self.atol[c], usual)) if size > 0 else usual
             floor = self.survival * largest
             if self.atol[c] > 0:
                 floor = min(floor, self.atol[c])

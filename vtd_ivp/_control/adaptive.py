@@ -42,9 +42,14 @@ class AdaptiveStepper(Stepper):
     fixed = False
 
     def __init__(
-        self, problem: Problem, method: Method, stops: list[Stop], y: Array, limits: Limits,
+        self,
+        problem: Problem,
+        method: Method,
+        stops: list[Stop],
+        y: Array,
+        limits: Limits,
         slope: Array | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         super().__init__(problem, method, stops, y, slope)
         self._limits = limits
         self._direction = copysign(1.0, self.stop - self.t)

@@ -13,7 +13,7 @@ from .._problem.problem import Problem
 from .._scheme.tableau import tableau
 from .._step.engine import Engine
 from .._step.equations import collocation
-from .._step.newton import Goal, Newton
+from .._step.newton import Newton
 from .step_size import first_step
 from .stops import Stop, window
 
@@ -84,7 +84,7 @@ def _meet_hidden_constraints(problem: Problem, behind: Stop, ahead: Stop, y: Arr
     excess, layout, t = problem.tolerance.excess, problem.layout(), behind.time
     assert excess is not None
     engine, table = Engine(problem, layout), tableau(TRIAL_DEGREE, 0)
-    newton = Newton(engine, problem, layout, Goal.of(problem, fixed=True))
+    newton = Newton(engine, problem, layout, fixed=True)
     newton.use(collocation(problem, table, None))
     times = window(behind, ahead)
     engine.confine(*times)

@@ -69,7 +69,7 @@ class FixedStepper(Stepper):
 
     def _rescue(self, h: Any, end: Any) -> Trouble | None:
         while True:
-            rescue = Rescue(self.problem, self.equations, self.goal)
+            rescue = Rescue(self.problem, self.equations, self.newton.goal)
             try:
                 result = rescue.solve(self.t, end, self.y, self.engine.inherited(), self.window)
                 break

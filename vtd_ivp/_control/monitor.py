@@ -67,9 +67,15 @@ class Monitor:
             self._show(stepper.t)
         if self._callback is not None:
             record = StepRecord(
-                stepper.t_old, stepper.t, stepper.y.copy(), stepper.t - stepper.t_old,
-                stepper.degree, float(stepper.error), stepper.iterations, stepper.stats.steps,
-            )  # fmt: skip
+                stepper.t_old,
+                stepper.t,
+                stepper.y.copy(),
+                stepper.t - stepper.t_old,
+                stepper.degree,
+                float(stepper.error),
+                stepper.iterations,
+                stepper.stats.steps,
+            )
             try:
                 self._stopped = bool(self._callback(record))
             except StopIteration:

@@ -41,9 +41,16 @@ class Limits:
 
 
 def read_method(
-    r: Any, k: Any, digits: float, quadrature: Any, cascade: Any, postprocess: Any,
-    correction: Any, fun_taylor: Any, affine: bool,
-) -> Method:  # fmt: skip
+    r: Any,
+    k: Any,
+    digits: float,
+    quadrature: Any,
+    cascade: Any,
+    postprocess: Any,
+    correction: Any,
+    fun_taylor: Any,
+    affine: bool,
+) -> Method:
     """Check the options that describe the method, and choose r for `digits` if it is None."""
     k = as_integer("k", k, 0, MAX_DEGREE + 1)
     postprocess = as_integer("postprocess", postprocess, 1)

@@ -19,12 +19,11 @@ RISE_SHARE = 0.5
 MAX_RISE = 0.3
 MAX_FALL = 0.2
 # The step size, and so the factors, are kept while the step could grow by no more than
-# 1 + HOLD * sqrt(cost of the factors in iterations), or should shrink by no more than KEEP.
-HOLD = 0.3
-MAX_HOLD = 2.5
+# 1 + HOLD * sqrt(cost of the factors in iterations), or should shrink by no more than KEEP over
+# the root of that.
+HOLD = 0.4
+MAX_HOLD = 3.0
 KEEP = 0.95
-# Costly factors are made for a shorter step, so that they last while the error grows.
-RESERVE = 0.0
 
 # The probe for the first step moves the state by this share of its size.
 PROBE = 0.01
@@ -36,7 +35,7 @@ RESTING_SHARE = 1e-4
 class StepSizeControl:
     """Predictive control, holding h where new factors cost more than they gain."""
 
-    __slots__ = ("_exponent", "_h", "_hold", "_ideal", "_reserve", "_troubled")
+    __slots__ = ("_exponent", "_h", "_hold", "_ideal", "_keep", "_troubled")
 
     def __init__(self) -> None:
         self.restart()
@@ -51,7 +50,7 @@ class StepSizeControl:
         self._exponent = 1 / (r + 1)
         self._ideal *= factor
         self._hold = min(1 + HOLD * factor_cost**0.5, MAX_HOLD)
-        self._reserve = self._hold**-RESERVE
+        self._keep = KEEP / self._hold**0.5
 
     def accepted(self, h: float, error: float) -> float:
         """Return the size of the next step."""
@@ -72,14 +71,14 @@ class StepSizeControl:
         if growth > limit:
             growth = limit
         self._h, self._ideal, self._troubled = h, ideal, False
-        if growth < KEEP:
-            return h * max(growth * self._reserve, MAX_SHRINK)
+        if growth < self._keep:
+            return h * max(growth, MAX_SHRINK)
         return h if growth <= self._hold else h * growth
 
     def rejected(self, h: float, error: float) -> float:
         """Return the size of another try after too large an error."""
         self._troubled = True
-        return h * max(self._reserve * SAFETY * error**-self._exponent, MAX_SHRINK)
+        return h * max(SAFETY * error**-self._exponent, MAX_SHRINK)
 
     def failed(self, h: float) -> float:
         """Return the size of another try after Newton's method found no solution."""
@@ -88,9 +87,14 @@ class StepSizeControl:
 
 
 def first_step(
-    problem: Problem, t: float, stop: float, window: tuple[float, float], y: Array, r: int,
+    problem: Problem,
+    t: float,
+    stop: float,
+    window: tuple[float, float],
+    y: Array,
+    r: int,
     slope: Array | None = None,
-) -> float:  # fmt: skip
+) -> float:
     """Guess a step from how fast the slope changes. The guess scales with the unit of time."""
     tolerance, mass = problem.tolerance, problem.mass
     span = min(abs(stop - t), tolerance.time_scale)

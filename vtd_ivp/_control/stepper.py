@@ -20,7 +20,7 @@ from .._scheme.tableau import tableau
 from .._step import equations
 from .._step.backend import make_engine
 from .._step.engine import Engine
-from .._step.newton import Goal, Newton, Trouble
+from .._step.newton import Newton, Trouble
 from .algebraic import restarted_state
 from .settings import Method
 from .stops import Stop, window
@@ -47,7 +47,6 @@ class Stepper(ABC):
         self.t, self.y = self._behind.time, y
         self.reported = y  # the state as the caller knows it
         self.error: Any = 0.0
-        self.goal = Goal.of(problem, self.fixed)
         r, k = collocation_parameters(method.r, method.k)
         self._quadrature = method.quadrature if method.k <= method.r else None
         self._derivatives = Derivatives(problem, method.fun_taylor, 2 * r - k + 1)
@@ -81,7 +80,7 @@ class Stepper(ABC):
     def _build(self) -> None:
         layout = self.problem.layout()
         self.engine = self._make_engine(layout)
-        self.newton = Newton(self.engine, self.problem, layout, self.goal)
+        self.newton = Newton(self.engine, self.problem, layout, self.fixed)
         self.newton.use(self.equations)
 
     def _confine(self) -> None:

@@ -37,9 +37,15 @@ class Interpolant(DenseOutput):
     """A step's postprocessed polynomial, which takes the states at both ends exactly."""
 
     def __init__(
-        self, t_old: Any, t: Any, piece: Piece, before: Array, first: Array, last: Array,
+        self,
+        t_old: Any,
+        t: Any,
+        piece: Piece,
+        before: Array,
+        first: Array,
+        last: Array,
         stats: Stats,
-    ) -> None:  # fmt: skip
+    ) -> None:
         super().__init__(t_old, t)
         self.piece, self.stats = piece, stats
         # `before` differs from `first` where algebraic variables jump at the start of the step.

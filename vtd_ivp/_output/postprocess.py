@@ -25,9 +25,14 @@ class Postprocessor:
     """Lifts the collocation polynomial of each step in turn."""
 
     def __init__(
-        self, problem: Problem, derivatives: Derivatives, r: int, k: int, count: int,
+        self,
+        problem: Problem,
+        derivatives: Derivatives,
+        r: int,
+        k: int,
+        count: int,
         correction: str,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._arithmetic, self._derivatives = problem.arithmetic, derivatives
         self._by_jumps = correction == "jumps"
         self._schemes = [(r + j, k + 2 * j) for j in range(1, count)]

@@ -44,9 +44,13 @@ class DifferencedJacobian(Jacobian):
     """Forward differences, one call of `fun` for each group of columns."""
 
     def __init__(
-        self, rhs: RightHandSide, pattern: Pattern, tolerance: Tolerance, algebraic: bool,
+        self,
+        rhs: RightHandSide,
+        pattern: Pattern,
+        tolerance: Tolerance,
+        algebraic: bool,
         arithmetic: Arithmetic,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self.pattern = pattern
         self._rhs, self._tolerance, self._arithmetic = rhs, tolerance, arithmetic
         self.relative = arithmetic.eps**0.5
@@ -57,8 +61,8 @@ class DifferencedJacobian(Jacobian):
     def increments(self, y: Array, change: Array) -> Array:
         """Return the step for each component. The kernel repeats this formula."""
         tolerance = self._tolerance
-        size = np.maximum(abs(y), abs(change))
-        size = np.where(size > 0, np.maximum(size, tolerance.atol), tolerance.typical(y))
+        size, typical = np.maximum(abs(y), abs(change)), tolerance.typical(y)
+        size = np.where(size > 0, np.maximum(size, np.minimum(tolerance.atol, typical)), typical)
         floor = np.full(len(y), self.survival * abs(y).max())
         floor = np.where(tolerance.atol > 0, np.minimum(floor, tolerance.atol), floor)
         steps = np.maximum(np.maximum(self.relative * size, floor), self._arithmetic.tiny)

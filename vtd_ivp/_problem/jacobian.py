@@ -33,9 +33,14 @@ class GivenJacobian(Jacobian):
     """A constant matrix or a function, perhaps in LSODA's packed form of a band."""
 
     def __init__(
-        self, jac: Any, band: tuple[int, int] | None, t0: float, y0: Array, stats: Stats,
+        self,
+        jac: Any,
+        band: tuple[int, int] | None,
+        t0: float,
+        y0: Array,
+        stats: Stats,
         name: str = "`jac`",
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._n, self._dtype, self._stats, self._name = len(y0), y0.dtype, stats, name
         self.band = band
         self._band_pattern = Pattern.band(self._n, *band) if band else None

@@ -123,9 +123,8 @@ def moments(basis: Array) -> Array:
 def to_chebyshev(polynomials: Array) -> Array:
     """Rewrite polynomials (columns) in the basis T_j(2x - 1)."""
     size = len(polynomials)
-    change = np.full((size, size), ZERO, dtype=object)
-    for power in range(size):
-        scale = Decimal(4**power)
-        for j in range(power + 1):
-            change[j, power] = (2 if j else 1) * comb(2 * power, power - j) / scale
-    return change @ polynomials
+    series = np.empty_like(polynomials)
+    for j in range(size):
+        shares = [Decimal(comb(2 * power, power - j)) / 4**power for power in range(j, size)]
+        series[j] = (2 if j else 1) * (np.array(shares, dtype=object) @ polynomials[j:])
+    return series

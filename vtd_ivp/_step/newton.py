@@ -20,6 +20,9 @@ NEWTON_TOLERANCE = 0.005
 # A loose rtol means few steps, so the share rises as LOOSE_SHARE * rtol^(1/3), up to LOOSE.
 LOOSE_SHARE = 0.1
 LOOSE = 0.01
+# Where Newton's method and not accuracy limits the steps, as with a wrong Jacobian, they are
+# many and all err alike. So the share falls with the number of failures, to half at this many.
+PATIENT_FAILURES = 50
 # But no iteration resolves less than this many roundings.
 ROUNDINGS = 4
 # Without a tolerance, a remainder of one rounding per step would still add up to a drift.
@@ -73,34 +76,33 @@ class Goal:
 
     tolerance: Any
     max_iterations: int
-    noise: Any = NOISE_SHARE
+    noise: Any
     relative_noise: Any = 0.0
 
     @classmethod
     def of(cls, problem: Problem, fixed: bool) -> Goal:
-        """Return the goal for the problem's tolerances."""
+        """Return the goal for the problem's tolerances and the failures so far."""
         tolerance, eps = problem.tolerance, problem.arithmetic.eps
         # With no smaller step to fall back on, one digit per iteration is good enough.
         limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         if tolerance.shared:
             return cls(BELOW_ROUNDING, limit, 1, NOISE_ROUNDINGS * eps)
+        rounding = eps / tolerance.tightest
+        strictness = 1 if fixed else 1 + problem.stats.newton_failures / PATIENT_FAILURES
         share = max(NEWTON_TOLERANCE, LOOSE_SHARE * min(tolerance.tightest, LOOSE) ** (1 / 3))
-        noise = (
-            min(max(NOISE_SHARE, NOISE_ROUNDINGS * eps / tolerance.tightest), 1)
-            if problem.mass.singular
-            else NOISE_SHARE
-        )
-        return cls(max(share, ROUNDINGS * eps / tolerance.tightest), limit, noise)
+        inevitable = min(NOISE_ROUNDINGS * rounding, 1 if problem.mass.singular else NOISE_SHARE)
+        noise = max(NOISE_SHARE / strictness, inevitable)
+        return cls(max(share / strictness, ROUNDINGS * rounding), limit, noise)
 
 
 class Newton:
     """Drives an engine to the solution of a step."""
 
-    def __init__(self, engine: Engine, problem: Problem, layout: Layout, goal: Goal) -> None:
-        self.engine, self.goal = engine, goal
+    def __init__(self, engine: Engine, problem: Problem, layout: Layout, fixed: bool) -> None:
+        self.engine, self.goal = engine, Goal.of(problem, fixed)
         self.reuse = Reuse(problem, layout, compiled=not isinstance(engine, Engine))
         self.iterations = 0
-        self._stats = problem.stats
+        self._problem, self._fixed = problem, fixed
         double = problem.arithmetic.eps == EPS
         # One iteration solves affine equations, up to the rounding errors of a direct solve.
         self._affine = (
@@ -110,7 +112,7 @@ class Newton:
         engine.noise = rounding_noise(problem)
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         engine.sweep_share = SWEEP_SHARE if double else SOLVE_ROUNDINGS * EPS
-        engine.sweep_floor = SWEEP_FLOOR * goal.tolerance if double else 0.0
+        engine.sweep_floor = SWEEP_FLOOR * self.goal.tolerance if double else 0.0
 
     def use(self, equations: Equations) -> None:
         """Switch to other equations."""
@@ -144,7 +146,8 @@ class Newton:
                 trouble = self._solve_affine(h) if self._affine else self._iterate()
             if trouble is None:
                 return None
-            self._stats.newton_failures += 1
+            self._problem.stats.newton_failures += 1
+            self.goal = Goal.of(self._problem, self._fixed)
             if not reuse.failed():
                 return trouble
 

@@ -26,6 +26,8 @@ CHEAP_JACOBIAN = 4.0
 SINGLES = 2
 # Extra iterations keep growing, so renewal is due at this share of its cost.
 RENEW = 0.3
+# Factors that would have served on count this many times, as the next h may renew them anyway.
+FACTORS_IN_HAND = 3
 # Iterations beyond these are blamed on age, however many the fresh Jacobian needed.
 FREE_ITERATIONS = 3
 # Renewal is also due once the step has grown this much: the dynamics have changed.
@@ -74,7 +76,11 @@ class Reuse:
         if not self._due:
             if self._fresh or self.constant:
                 return ()
-            cost = self._jacobian_cost + self.factor_cost if factored else self._jacobian_cost
+            cost = (
+                self._jacobian_cost + FACTORS_IN_HAND * self.factor_cost
+                if factored
+                else self._jacobian_cost
+            )
             if self._waste >= RENEW * cost:
                 self._give_up(early=self._age <= 1)
             elif h <= STALE_GROWTH * self._step:

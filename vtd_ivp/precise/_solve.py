@@ -101,9 +101,16 @@ def solve(
     arithmetic = Precise.of(as_integer("precision", precision, LOWEST_PRECISION))
     postprocess = as_integer("postprocess", postprocess, 0)
     method = read_method(
-        as_integer("r", r, 0, MAX_DEGREE), k, arithmetic.digits, quadrature, cascade,
-        max(postprocess, 1), correction, fun_taylor, as_affine(fun) is not None,
-    )  # fmt: skip
+        as_integer("r", r, 0, MAX_DEGREE),
+        k,
+        arithmetic.digits,
+        quadrature,
+        cascade,
+        max(postprocess, 1),
+        correction,
+        fun_taylor,
+        as_affine(fun) is not None,
+    )
     with mpmath.workprec(arithmetic.bits):
         times, y = _read_mesh(mesh, arithmetic), _read_state(y0, arithmetic)
         problem = _build_problem(fun, y, mass, abs(np.diff(times)).min(), arithmetic)
