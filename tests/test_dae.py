@@ -173,16 +173,15 @@ def test_an_algebraic_jump(switch, announced):
     assert res.t_events[0] == pytest.approx([1])
 
 
-def test_an_algebraic_jump_that_the_state_triggers():
-    res = solved(
-        bounded(lambda t, y: [1 + y[1], (y[0] > 1) - y[1]]),
-        (0, 2),
-        [0.0, 0.0],
-        mass=[1, 0],
-        **TIGHT,
-    )
+@pytest.mark.parametrize("tol", [1e-3, 1e-7, 1e-10])
+@pytest.mark.parametrize("level", [0.3, 0.7153, 1.0])
+def test_an_algebraic_jump_that_the_state_triggers(level, tol):
+    def fun(t, y):
+        return [1 + y[1], (y[0] > level) - y[1]]
+
+    res = solved(fun, (0, 2), [0.0, 0.0], mass=[1, 0], rtol=tol, atol=tol, max_steps=300)
     t = np.linspace(0.005, 2, 200)
-    assert_allclose(res.sol(t), [t + np.maximum(t - 1, 0), t > 1], atol=1e-6)
+    assert_allclose(res.sol(t), [t + np.maximum(t - level, 0), t > level], atol=10 * tol)
 
 
 @pytest.mark.parametrize("options", [TIGHT, {"fixed_step": 0.1, "r": 5}])

@@ -191,3 +191,13 @@ def test_a_bare_run_needs_only_numpy_and_scipy(tmp_path):
     )
     assert done.returncode == 0, done.stderr
     assert "extra `precise`" in done.stdout and "extra `progress`" in done.stdout
+
+
+@pytest.mark.parametrize("end", [9, 1])
+def test_work_on_an_easy_problem_is_within_scipys_bounds_for_radau(end, both_paths):
+    def fun(t, y):
+        return [y[1] / t, y[1] * (y[0] + 2 * y[1] - 1) / (t * (y[0] - 1))]
+
+    res = solved(fun, (5, end), [1 / 3, 2 / 9])
+    assert res.nfev < 40 and 0 < res.njev < 3 and 0 < res.nlu < 10
+    assert res.y[0, -1] == pytest.approx(end / (end + 10), rel=1e-3)

@@ -98,7 +98,7 @@ cdef class Calls:
             poison += 0 * out[e]
         return poison == 0
 
-    cdef void move(self, double *y, double *change, index_t stride) noexcept:
+    cdef void move(self, double *y, double *change, index_t stride, bint inward) noexcept:
         """Add the increments of `DifferencedJacobian` to all components."""
         cdef double largest = 0, typical = 0, size, usual, floor
         cdef index_t c
@@ -115,6 +115,8 @@ cdef class Calls:
             if self.atol[c] > 0:
                 floor = min(floor, self.atol[c])
             size = max(self.relative * size, floor, TINY)
+            if inward and 2 * size < fabs(y[c]):
+                size = -size
             self.moved[c] = y[c] - size if y[c] < 0 else y[c] + size
 
     cdef int difference(self, object t, double *y, double *change, index_t stride,
@@ -123,7 +125,7 @@ cdef class Calls:
         cdef double *base = self.results + self.group_count * n
         cdef double *state
         self.stats.njev += 1
-        self.move(y, change, stride)
+        self.move(y, change, stride, self.jacobian.inward)
         for group in range(self.group_count + 1):  # no column is in the last one
             state = self.state()
             for c in range(n):

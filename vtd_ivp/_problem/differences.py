@@ -55,7 +55,7 @@ class DifferencedJacobian(Jacobian):
         self._rhs, self._tolerance, self._arithmetic = rhs, tolerance, arithmetic
         self.relative = arithmetic.eps**0.5
         self.survival = SURVIVING_ROUNDINGS * arithmetic.eps if algebraic else 0.0
-        self._guessed = False
+        self.inward = self._guessed = False
         self._complaints = 0
 
     def increments(self, y: Array, change: Array) -> Array:
@@ -67,6 +67,8 @@ class DifferencedJacobian(Jacobian):
         floor = np.where(tolerance.atol > 0, np.minimum(floor, tolerance.atol), floor)
         steps = np.maximum(np.maximum(self.relative * size, floor), self._arithmetic.tiny)
         # Away from zero, so that a concentration keeps its sign.
+        if self.inward:
+            steps = np.where(2 * steps < abs(y), -steps, steps)
         return np.where(self._arithmetic.lower(y).real < 0, -steps, steps)
 
     def values(self, t: Any, y: Array, change: Array) -> Array:
@@ -128,6 +130,8 @@ class DifferencedJacobian(Jacobian):
 
     def review(self, t: Any, y: Array) -> None:
         """See `Jacobian`."""
+        # The differences may have straddled a switch in `fun`, so the next go the other way.
+        self.inward = not self.inward
         self._complaints += 1
         # Only at powers of two, which bounds the cost when the pattern is not to blame.
         if not self._guessed or self._complaints & (self._complaints - 1):

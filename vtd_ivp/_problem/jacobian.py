@@ -26,7 +26,7 @@ class Jacobian(Patterned):
         raise NotImplementedError
 
     def review(self, t: Any, y: Array) -> None:
-        """Raise `PatternGrew` if Newton's method may have failed for a missing entry."""
+        """Look for faults of its own after Newton failed; this may raise `PatternGrew`."""
 
 
 class GivenJacobian(Jacobian):
