@@ -68,58 +68,22 @@ cdef inline void chebyshev(double x, int count, double *out, int stride) noexcep
 
 include "_compiled/memory.pxi"
 include "_compiled/calls.pxi"
+include "_compiled/tables.pxi"
 include "_compiled/systems.pxi"
+include "_compiled/output.pxi"
 
 
-@cython.final
-cdef class Tables:
-    """A tableau's matrices, transposed and padded for `mix`."""
-
-    cdef int size, left, stages, end, probe_count, count, width
-    cdef double error_constant
-    cdef double points[WIDEST]
-    cdef double probes[WIDEST]
-    cdef double weights[WIDEST]
-    cdef double shifts[WIDEST]
-    cdef double left_slopes[WIDEST]  # of T_1, T_2, ...
-    cdef double slopes[WIDEST * WIDEST]
-    cdef double series[WIDEST * WIDEST]
-    cdef double inherit[WIDEST * WIDEST]
-    cdef double from_probes[WIDEST * WIDEST]
-    cdef double forward[WIDEST * WIDEST]
-    cdef double backward[WIDEST * WIDEST]
-
-    def __init__(self, tableau):
-        self.size, self.left, self.stages = tableau.r + 1, tableau.left, tableau.stages
-        self.end, self.probe_count = tableau.end, len(tableau.probes)
-        self.error_constant = tableau.error_constant
-        self.width = BLOCK if self.size <= BLOCK else WIDEST
-        shifts, forward, backward = tableau.decoupling.halved()
-        self.count = len(shifts)
-        # Idle lanes factorise a copy of the first matrix and solve for zero.
-        lanes = np.array([lane_of(i) for i in range(WIDEST // 2)])
-        padded = np.empty(WIDEST)
-        padded[lanes], padded[lanes + LANES] = shifts[0].real, shifts[0].imag
-        lanes = lanes[:self.count]
-        padded[lanes], padded[lanes + LANES] = shifts.real, shifts.imag
-        to_lanes = np.zeros((self.width, self.stages))
-        to_lanes[lanes], to_lanes[lanes + LANES] = forward.real, forward.imag
-        from_lanes = np.zeros((self.stages, self.width))
-        from_lanes[:, lanes], from_lanes[:, lanes + LANES] = backward.real, -backward.imag
-        read_rows(padded[:, None], self.shifts, 1, WIDEST, WIDEST)
-        self.fill(self.points, np.diag(tableau.times_x)[:, None])
-        self.fill(self.probes, tableau.probes[:, None])
-        self.fill(self.left_slopes, taylor_at(0, np.eye(self.size + 1), 2)[1, 1:, None])
-        self.fill(self.weights, tableau.weights[:, None])
-        self.fill(self.slopes, tableau.slopes)
-        self.fill(self.series, tableau.series[1:])
-        self.fill(self.inherit, tableau.inherit)
-        self.fill(self.from_probes, tableau.from_probes)
-        self.fill(self.forward, to_lanes)
-        self.fill(self.backward, from_lanes)
-
-    cdef int fill(self, double *target, matrix) except -1:
-        return read_rows(matrix, target, matrix.shape[1], self.width, matrix.shape[0])
+cdef bint all_finite(double *values, index_t count) noexcept:
+    cdef double poison[BLOCK]
+    cdef index_t i
+    cdef int l
+    memset(poison, 0, sizeof(poison))
+    for i in range(count // BLOCK):
+        for l in range(BLOCK):
+            poison[l] += 0 * values[i * BLOCK + l]
+    for l in range(1, BLOCK):
+        poison[0] += poison[l]
+    return poison[0] == 0
 
 
 @cython.final
@@ -163,7 +127,7 @@ cdef class Engine:
     cdef double *other
 
     def __init__(self, problem, layout, tables_of):
-        self.memory = memory = Memory()
+        self.memory = Memory()
         self.calls, self.systems = Calls(problem), Systems(layout)
         self.tables_of, self.stats, self.failure = tables_of, problem.stats, ""
         self.n, self.size = self.calls.n, self.calls.size
@@ -259,7 +223,9 @@ cdef class Engine:
             for i in range(width):
                 weights[(j - 1) * width + i] = values[j * width + i] - at_origin[j]
         above = min(last, self.guide_size - 1) if self.origin else 0
-        mix(self.n, last - (above > 0), weights, self.guide, self.guide_width, NULL, curve, width, NULL)
+        mix(self.n, last - (above > 0), weights, self.guide, self.guide_width, NULL,
+            curve, width, NULL)
+        # From the last term on, each component's series is taken for a geometric one.
         for c in range(self.n if above else 0):
             guide = self.guide + c * self.guide_width
             ratio = guide[above] / guide[above - 1] if guide[above - 1] != 0 else 0
@@ -267,7 +233,8 @@ cdef class Engine:
             start = 1 / (1 - ratio)
             for i in range(probes):
                 term = values[last * width + i] - ratio * values[(last - 1) * width + i]
-                curve[c * width + i] += guide[last - 1] * (term / (1 + ratio * (ratio - twice[i])) - start)
+                term = term / (1 + ratio * (ratio - twice[i])) - start
+                curve[c * width + i] += guide[last - 1] * term
         if curve != self.data:
             mix(self.n, probes, table.from_probes, curve, width, NULL, self.data, width, NULL)
         self.keep_signs()
@@ -352,12 +319,9 @@ cdef class Engine:
         return False
 
     cdef double lagrange(self, int index, double x) noexcept:
-        cdef double weight = 1
-        cdef int other
-        for other in range(self.sample_count):
-            if other != index:
-                weight *= (x * self.h - self.offsets[other]) / (self.offsets[index] - self.offsets[other])
-        return weight
+        """Return the weight of one of the two samples in their linear interpolant at x."""
+        cdef double other = self.offsets[1 - index]
+        return (x * self.h - other) / (self.offsets[index] - other)
 
     cdef int interpolate(self) except -1:
         cdef Tables table = self.table
@@ -481,9 +445,11 @@ cdef class Engine:
         for c in range(self.n):
             size = largest(self.increment + c * width, NULL, weights, stages)
             scaled = size * self.inverse_scale[c]
-            norm, top = max(norm, scaled), max(top, size / self.leniency(c) if self.excess else size)
+            norm = max(norm, scaled)
+            top = max(top, size / self.leniency(c) if self.excess else size)
             if self.iterations and scaled > remainder * LEAST_TURN:
-                turn = largest(self.increment + c * width, self.previous + c * width, weights, stages)
+                turn = largest(self.increment + c * width, self.previous + c * width, weights,
+                               stages)
                 turn = max(turn, (size if size <= noise else size * LEAST_TURN) + TINY)
                 remainder = max(remainder, scaled * (size / turn))
         self.remainder = remainder if self.iterations else INFINITY
@@ -559,43 +525,3 @@ cdef class Engine:
                 rest += term if j % 2 else -term
             out[c] = self.y_before[c] - rest
         return series
-
-
-cdef bint all_finite(double *values, index_t count) noexcept:
-    cdef double poison[BLOCK]
-    cdef index_t i
-    cdef int l
-    memset(poison, 0, sizeof(poison))
-    for i in range(count // BLOCK):
-        for l in range(BLOCK):
-            poison[l] += 0 * values[i * BLOCK + l]
-    for l in range(1, BLOCK):
-        poison[0] += poison[l]
-    return poison[0] == 0
-
-
-def evaluate(series, first, last, double start, double end, times):
-    """Evaluate a step's real series at a vector of times, with `first` and `last` at its ends."""
-    series, times = ascontiguousarray(series, float), ascontiguousarray(times, float)
-    cdef index_t size = len(series), n = len(first), count = len(times), c, i, j
-    result = empty((count, n))
-    if count == 0:
-        return result.T
-    cdef double *terms = data_of(series)
-    cdef double *t = data_of(times)
-    cdef double *out = data_of(result)
-    cdef double values[2 * WIDEST]
-    if size > 2 * WIDEST:
-        raise ValueError("the kernel has no room for a series of this length")
-    for i in range(count):
-        if t[i] == start or t[i] == end:
-            read_rows((last if t[i] == end else first)[None], out, n, 1, 1)
-        else:
-            values[0] = 1
-            chebyshev((t[i] - start) / (end - start), size - 1, values + 1, 1)
-            memset(out, 0, n * sizeof(double))
-            for j in range(size - 1, -1, -1):
-                for c in range(n):
-                    out[c] += values[j] * terms[j * n + c]
-        out += n
-    return result.T

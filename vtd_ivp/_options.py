@@ -15,6 +15,7 @@ from ._problem.tolerance import Tolerance
 
 DEFAULT_RTOL, DEFAULT_ATOL = 1e-3, 1e-6
 SMALLEST_RTOL = 100 * EPS
+MESH_SLACK = 1 + 1e-9  # mesh points are rounded
 
 
 def _reals(name: str, value: Any, expected: str) -> Array:
@@ -121,8 +122,7 @@ def read_mesh(
         sizes = abs(np.diff(times))
         shortest, longest = sizes.min(initial=inf), sizes.max(initial=0)
         points = iter(times[1:].tolist())
-    slack = 1 + 1e-9  # mesh points are rounded
-    if longest > slack * limits.max_step or slack * shortest < limits.min_step:
+    if longest > MESH_SLACK * limits.max_step or MESH_SLACK * shortest < limits.min_step:
         raise ValueError(
             "The steps of `fixed_step` or `mesh` must lie between `min_step` and `max_step`."
         )

@@ -26,6 +26,9 @@ from ._problem.rhs import RightHandSide
 from ._problem.tolerance import Tolerance
 from ._scheme.arithmetic import DOUBLE
 
+# An `rtol` this small is a way to say that only `atol` counts.
+ONLY_ATOL = 1e-13
+
 
 def as_affine(fun: Any) -> AffineRHS | None:
     """Return `fun` if it is known to be affine; a subclass may have changed the call."""
@@ -35,7 +38,7 @@ def as_affine(fun: Any) -> AffineRHS | None:
 def digits_asked(tolerance: Tolerance, y0: Array) -> float:
     """Return the number of digits that the tolerances ask for."""
     tightest = tolerance.tightest
-    if tightest < 1e-13:  # a way to say that only `atol` counts
+    if tightest < ONLY_ATOL:
         tightest = max(tightest, tolerance.atol.min(initial=1) / (abs(y0).max(initial=0) or 1))
     return -log10(min(tightest, 1))
 

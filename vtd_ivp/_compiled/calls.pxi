@@ -58,7 +58,7 @@ cdef class Calls:
         self.size = pattern.size
         self.starts, self.columns = self.memory.starts(pattern), self.memory.columns(pattern)
         self.dense_jac = self.jac is not None and pattern.dense and self.jacobian.band is None
-        self.differenced = not (self.jac is not None or self.jacobian.constant or self.rhs.vectorized)
+        self.differenced = self.jac is None and not (self.jacobian.constant or self.rhs.vectorized)
         if self.differenced:
             self.relative, self.survival = self.jacobian.relative, self.jacobian.survival
             self.groups, self.group_count = self.memory.indices(pattern.groups), pattern.group_count
@@ -75,7 +75,8 @@ cdef class Calls:
     cdef int evaluate(self, object t, double *out, index_t stride) except -1:
         """Call `fun` at what was written to `state()`."""
         value = self.fun(t, self.argument)
-        if not (read_doubles(value, self.n, 0, out, stride) or read_floats(value, self.n, out, stride)):
+        if not (read_doubles(value, self.n, 0, out, stride)
+                or read_floats(value, self.n, out, stride)):
             read_doubles(self.rhs.convert(value), self.n, 0, out, stride)
         return 0
 
@@ -92,7 +93,8 @@ cdef class Calls:
             if not read_doubles(value, self.n, self.n, out, 1):
                 read_doubles(self.jacobian.convert(value), self.size, 0, out, 1)
         else:
-            value = self.jacobian.values(t, vector_of(y, self.n, 1), vector_of(change, self.n, stride))
+            value = self.jacobian.values(t, vector_of(y, self.n, 1),
+                                         vector_of(change, self.n, stride))
             read_doubles(value, self.size, 0, out, 1)
         for e in range(self.size):
             poison += 0 * out[e]

@@ -15,7 +15,7 @@ from .degree import DegreeControl
 from .estimate import assess, noise_level
 from .settings import Limits, Method
 from .stall import LOOK_EVERY, StallWatch, explain
-from .step_size import StepSizeControl, first_step
+from .step_size import FEW_NUMBERS, StepSizeControl, first_step
 from .stepper import Stepper
 from .stops import Stop, find_jump
 
@@ -30,9 +30,10 @@ IDLE = 0.03
 # After this many failures, the fault may be a state that Newton's method left off the
 # constraints, which no shorter step mends.
 REPROJECT = 4
+# Rounding the end of a very short step must not undo its shrinking.
+LEAST_SHRINK = 0.9
 SMALLEST_STEP = 1e-280
 # A run fails after this many steps in a row that span only a few numbers each.
-FEW_NUMBERS = 16
 MAX_CRAWL = 500
 
 
@@ -107,7 +108,7 @@ class AdaptiveStepper(Stepper):
                     f"The step size would fall below `min_step` = {limits.min_step:g} because "
                     f"{self._explain(cause)}, or lower `min_step`."
                 )
-            size = max(min(smaller, 0.9 * size), limits.min_step)
+            size = max(min(smaller, LEAST_SHRINK * size), limits.min_step)
         self.error = error
         self._accept(end)
         self._plan(abs(h), error, decay)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf
+from math import copysign, inf
 
 import numpy as np
 
@@ -24,6 +24,8 @@ HIGHER_INDEX = (
 # Variables of higher index are read off trial steps of this degree.
 TRIAL_DEGREE = 4
 TRIAL_STEPS = 8
+TRIAL_SHARE = 0.25  # of the usual first step
+TRIAL_SHRINK = 0.125
 # A trial step's jump is no mere error if it exceeds the step's highest term this many times.
 TRUE_JUMP = 10.0
 # A correction of fewer roundings of the largest component gets no warning.
@@ -88,13 +90,15 @@ def _meet_hidden_constraints(problem: Problem, behind: Stop, ahead: Stop, y: Arr
     newton.use(collocation(problem, table, None))
     times = window(behind, ahead)
     engine.confine(*times)
-    h = first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE) * np.sign(ahead.time - t) / 4
+    h = TRIAL_SHARE * copysign(
+        first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE), ahead.time - t
+    )
     given = y
     for _ in range(TRIAL_STEPS):
         engine.start(y, problem.jacobian.initial if problem.jacobian.constant else None, None)
         newton.start(problem.jacobian.constant)
         if newton.solve(t, h, t + h) is not None:
-            h /= 8
+            h *= TRIAL_SHRINK
             continue
         engine.estimate()
         series = engine.series()

@@ -14,7 +14,8 @@ MAX_SHRINK = 0.1
 NEWTON_SHRINK = 0.4
 # An estimate below this says nothing about how the error is changing.
 NEGLIGIBLE = 0.003
-EXACT = 1e-30
+EXACT = 1e-30  # stands in for an estimate of zero
+# Bounds on what the trend of the ideal step size may do to the next step.
 RISE_SHARE = 0.5
 MAX_RISE = 0.3
 MAX_FALL = 0.2
@@ -30,6 +31,10 @@ PROBE = 0.01
 # The first step takes at most this share of the span, and this much if nothing moves.
 FIRST_SHARE = 0.15
 RESTING_SHARE = 1e-4
+# The estimate for exp(t) is about this times (h / 4)^(r + 1) / (r + 1)!.
+JUMP_SIZE = 8
+# A step that spans no more floating-point numbers is near the resolution of time.
+FEW_NUMBERS = 16
 
 
 class StepSizeControl:
@@ -98,7 +103,7 @@ def first_step(
     """Guess a step from how fast the slope changes. The guess scales with the unit of time."""
     tolerance, mass = problem.tolerance, problem.mass
     span = min(abs(stop - t), tolerance.time_scale)
-    least = min(16 * ulp(t), abs(stop - t))
+    least = min(FEW_NUMBERS * ulp(t), abs(stop - t))
     if slope is None:
         slope = problem.rhs(min(max(t, window[0]), window[1]), y)
     with quiet():
@@ -131,5 +136,5 @@ def first_step(
     # The solution is taken for amplitude * exp(t / time), whose estimate is known.
     time = probe * max(speed / change, 1.0)
     amplitude = max(speed, change) * time
-    h = 4 * time * (factorial(r + 1) / (8 * max(amplitude, 1e-8))) ** (1 / (r + 1))
+    h = 4 * time * (factorial(r + 1) / (JUMP_SIZE * max(amplitude, EXACT))) ** (1 / (r + 1))
     return max(min(h, FIRST_SHARE * span), least)

@@ -14,6 +14,7 @@ from .._problem.problem import Problem
 # `fun` is called this many roundings away from a stop, so that a test such as
 # ``floor(10 * t)`` falls on the right side as well as ``t < 5`` and ``t <= 5`` do.
 MARGIN = 4
+NEAR_ZERO = 1e-270  # its roundings are still normal numbers
 # An infinite span ends here, where h times a Jacobian is still a number.
 LAST_TIME = 1e280
 # Across half the interval a smooth `fun` changes half as much, and a jump just as much.
@@ -39,7 +40,7 @@ def stops_between(t0: Any, bound: Any, tstops: Sequence[float]) -> list[Stop]:
     inside = {t for t in tstops if direction * t0 < direction * t < direction * bound}
     stops = []
     for t in [bound, *sorted(inside, reverse=direction > 0), t0]:
-        margin = direction * MARGIN * ulp(t or 1e-270) if t in inside or t in tstops else 0.0
+        margin = direction * MARGIN * ulp(t or NEAR_ZERO) if t in inside or t in tstops else 0.0
         stops.append(Stop(t, t - margin, t + margin))
     return stops
 

@@ -28,6 +28,8 @@ ROUNDINGS = 4
 # Without a tolerance, a remainder of one rounding per step would still add up to a drift.
 BELOW_ROUNDING = 0.05
 MAX_ITERATIONS = 10
+# It is given up early if its rate cannot bring it within this multiple of its tolerance.
+HOPELESS = 2
 # An iteration that has stopped gaining has met the noise of `fun`, if it is this small
 STALLED_RATE = 0.8
 NOISE_SHARE = 0.1  # against the tolerance
@@ -196,7 +198,7 @@ class Newton:
             if (
                 count > 2
                 and not faint
-                and size * rate ** (goal.max_iterations - count) > 2 * tolerance
+                and size * rate ** (goal.max_iterations - count) > HOPELESS * tolerance
             ):
                 break
             before = size

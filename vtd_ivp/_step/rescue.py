@@ -19,6 +19,7 @@ GROWTH = 2.0
 # The shorter steps that lead up to the full one are solved to this relative increment.
 ON_THE_WAY = 1e-6
 MAX_ATTEMPTS = 100
+STRIDE_GROWTH, STRIDE_SHRINK = 2.0, 0.25
 KRYLOV_DIMENSION = 40
 SHORTEST_STRIDE = 1e-16
 
@@ -97,9 +98,9 @@ class Rescue:
                 return engine.data[: self._stages]
             if outcome is None:
                 engine.estimate()
-                reached, stride = share, 2 * stride
+                reached, stride = share, STRIDE_GROWTH * stride
             else:
-                trouble, stride = outcome, (share - reached) / 4
+                trouble, stride = outcome, (share - reached) * STRIDE_SHRINK
                 if stride < max(SHORTEST_STRIDE, ON_THE_WAY * reached):
                     break
         return trouble
