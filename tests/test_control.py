@@ -99,6 +99,11 @@ def test_max_steps():
     solved(orbit, (0, 9), ORBIT_START, max_steps=len(whole.t) - 1)
 
 
+def test_a_first_step_below_all_use():
+    res = solved(orbit, (0, 1), ORBIT_START, first_step=1e-320)
+    assert_allclose(res.y[:, -1], orbit_exact(1), rtol=1e-3)
+
+
 def test_min_step():
     res = solve(lambda t, y: y * y, (0, 2), [1.0], min_step=1e-3)
     assert res.status == -1 and "`min_step`" in res.message
@@ -124,6 +129,7 @@ def test_a_callback_sees_each_step_and_cannot_spoil_it():
         assert 0 < step.error <= 1 and step.r == 4 and step.h == step.t - step.t_old
         seen.append([step.steps, step.t, *step.y])
         step.y[:] = np.nan
+        return step.y
 
     res = solved(orbit, (0, 9), ORBIT_START, r=4, callback=callback)
     assert_array_equal(np.transpose(seen), np.vstack([np.arange(len(res.t)), res.t, res.y])[:, 1:])

@@ -66,6 +66,14 @@ def test_a_start_that_cannot_be_corrected(constraint):
         solve(lambda t, y: [-y[0], constraint(y[1])], (0, 1), [1.0, 0.7], mass=[1, 0])
 
 
+def test_a_start_far_up_an_exponential():
+    with pytest.warns(UserWarning, match="inconsistent"):
+        res = solved(
+            lambda t, y: [-y[0], np.exp(y[1]) - y[0]], (0, 1), [1, 200], mass=[1, 0], **TIGHT
+        )
+    assert res.y[1, -1] == pytest.approx(-1, abs=1e-6)
+
+
 def test_no_differential_equation_at_all():
     res = solved(lambda t, y: y**3 + y - t, (0, 10), [0.0], mass=[[0]], **TIGHT)
     assert res.y[0, -1] == pytest.approx(2, rel=1e-7)
@@ -132,6 +140,33 @@ def test_pendulum(index, rtol):
     # Each index above one costs a power of the step size.
     assert_allclose(y[2:4], SWING[2:4], atol=100 * rtol)
     assert_allclose(y[4], SWING[4], atol=1e4 * rtol)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"r": 9},
+        {"r": 12},
+        {"max_step": 2e-3},
+        {"tstops": [0.3, 0.1 * 3]},
+        {"tstops": [0.5, 0.5 + 1e-9, 0.7, 0.7 + 1e-6, 1 - 1e-9]},
+        {"mesh": [*np.linspace(0, 1 - 1e-10, 101), 1]},
+    ],
+)
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_short_steps_and_high_degrees_do_not_derail_a_pendulum(tol, options):
+    res = solved(
+        pendulum,
+        (0, 1),
+        SWING[:, 0],
+        var_index=INDICES[3],
+        rtol=tol,
+        atol=tol,
+        **PENDULUM,
+        **options,
+    )
+    error = abs(res.y - swing(res.t))
+    assert error[:2].max() < tol and error[2:4].max() < 100 * tol and error[4].max() < 1e4 * tol
 
 
 @pytest.mark.parametrize("options", [TIGHT, {"fixed_step": 0.02, "r": 4}])

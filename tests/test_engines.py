@@ -22,7 +22,16 @@ def history(engine, y0, taylor, points):
         engine.predict(t, h, t + h)
         assert engine.linearize(points) and engine.factor()
         first, second = engine.iterate(), engine.iterate()
-        norms = [first, second, engine.remainder, engine.estimate(), engine.bend, *engine.spectrum]
+        stuck = engine.unresponsive(0.0)
+        norms = [
+            stuck,
+            first,
+            second,
+            engine.remainder,
+            engine.estimate(),
+            engine.bend,
+            *engine.spectrum,
+        ]
         records.append((norms, engine.series()))
         if accept:
             t += h

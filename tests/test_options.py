@@ -31,7 +31,7 @@ WRONG = {
     "first_step": [0, -1, 2, np.nan],
     "max_step": [0, -1, np.nan, None, [1, 2]],
     "min_step": [-1, np.nan, np.inf],
-    "fixed_step": [0, -0.1, np.nan, np.inf],
+    "fixed_step": [0, 1e-300, -0.1, np.nan, np.inf],
     "mesh": [[0, 0.5], [0.1, 1], [0, 0.6, 0.4, 1], [0, 0.5, 0.5, 1], [[0, 1]], [],
              [0, np.nan, 1], 5],
     "tstops": [[np.nan], [[0.5]], "0.5"],

@@ -85,6 +85,34 @@ def test_newton_errors_do_not_add_up_where_fun_is_not_holomorphic():
     assert tolerances_off(res.y[0], np.exp(1j * res.t), 1e-6, 1e-6) < 10
 
 
+@pytest.mark.parametrize("options", [{}, {"max_step": 0.05}, {"k": 2}, {"fixed_step": 0.02}])
+@pytest.mark.parametrize("strength, tol", [(1e6, 1e-3), (1e9, 1e-6), (1e12, 1e-6), (1e14, 1e-3)])
+def test_stiffness_that_fades_in_a_mixed_direction(strength, tol, options):
+    def exact(t):
+        return np.array([np.sin(t), np.cos(3 * t) + np.exp(-((t - 3) ** 2) * 9)])
+
+    def fun(t, y):
+        slope = [np.cos(t), -3 * np.sin(3 * t) - 18 * (t - 3) * np.exp(-((t - 3) ** 2) * 9)]
+        off = y - exact(t)
+        flow = strength * np.exp(-40 * t * t) * (off[0] - off[1])
+        return np.array([slope[0] - flow, slope[1] + flow - off[1] / 10])
+
+    res = solved(fun, (0, 5), exact(0), rtol=tol, atol=tol, **options)
+    assert tolerances_off(res.y, exact(res.t), tol, tol) < 10
+
+
+@pytest.mark.parametrize("parasitic", [1e-8, 0])
+@pytest.mark.parametrize("volts, capacity", [(50, 5.62e-4), (50, 1.3e-5), (325, 1e-4), (325, 1e-3)])
+def test_a_rectifier_stays_below_its_source(volts, capacity, parasitic):
+    def fun(t, y):
+        diode = 1e-12 * np.expm1((y[0] - y[1]) / 0.026)
+        return [(volts * np.sin(314 * t) - y[0]) / 10 - diode, diode - y[1] / 1e3]
+
+    with np.errstate(all="ignore"):
+        res = solved(fun, (0, 0.05), [0, 0], mass=[parasitic, capacity])
+    assert volts / 3 < res.y[1].max() < volts and abs(res.y).max() < 1.01 * volts
+
+
 def test_a_jacobian_from_a_stiff_phase_is_not_trusted_after_it():
     def fun(t, y):
         return [-y[0], np.cos(t) - 1e9 * max(1 - t, 0) ** 3 * (y[1] - np.sin(t))]

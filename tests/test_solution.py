@@ -164,6 +164,18 @@ def test_taylor_arithmetic_that_disagrees_is_not_used():
     assert res.y[0, -1] == pytest.approx(1 / np.e, rel=1e-6)
 
 
+@pytest.mark.parametrize("k", [2, 3, 4, 6])
+def test_a_branch_that_agrees_at_the_start_only(k):
+    def fun(t, y):
+        return -y + (np.sin(t) if np.isscalar(t) else 0.0)
+
+    res = solved(fun, (0, 2), [1.0], r=7, k=k, fixed_step=0.1)
+    assert res.vtd.stats["derivative_source"] == "sampling"
+    assert_allclose(
+        res.y[0], 1.5 * np.exp(-res.t) + (np.sin(res.t) - np.cos(res.t)) / 2, atol=1e-11
+    )
+
+
 def test_a_derivative_that_does_not_exist_at_the_start():
     # y = 2 log cosh t, through a norm and a sign that start at zero
     def fun(t, y):

@@ -10,7 +10,7 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, 
 from cpython.exc cimport PyErr_Clear
 from cpython.float cimport PyFloat_AS_DOUBLE
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
-from libc.math cimport INFINITY, NAN, fabs, pow
+from libc.math cimport INFINITY, NAN, fabs, pow, sin
 from libc.string cimport memcpy, memset
 
 import numpy as np
@@ -49,6 +49,8 @@ cdef double TINY = DOUBLE.tiny
 cdef double CENTRE = shared.CENTRE
 cdef double LEAST_TURN = 1 / shared.LARGEST_EXTRAPOLATION
 cdef double TAIL_ALTERNATING = shared.TAIL_ALTERNATING, TAIL_GROWING = shared.TAIL_GROWING
+cdef double RESPONSE_SHARE = shared.RESPONSE_SHARE, RESPONSE_MOVE = shared.RESPONSE_MOVE
+cdef double RESPONSE_NOISE = shared.RESPONSE_ROUNDINGS * DOUBLE.eps
 cdef int MAX_SWEEPS = shared.MAX_SWEEPS
 
 
@@ -100,7 +102,7 @@ cdef class Engine:
     cdef double t, h, end, earliest, latest, shared_tolerance, time_scale, state_size
     cdef double taylor_h, guide_h, origin
     cdef int guide_size, guide_width, sample_count, iterations
-    cdef bint identity, anchored, has_slope
+    cdef bint identity, anchored, has_slope, load_has_end
     cdef double norms[WIDEST]
     cdef double offsets[MAX_SAMPLES]
     cdef double *samples[MAX_SAMPLES]
@@ -117,6 +119,8 @@ cdef class Engine:
     cdef double *inverse_scale
     cdef double *point
     cdef double *slope
+    cdef double *end_load
+    cdef double *end_residual
     # Stage arrays
     cdef double *data
     cdef double *taylor
@@ -142,6 +146,7 @@ cdef class Engine:
         self.frozen, self.slope = self.memory.doubles(self.size), self.memory.doubles(self.n)
         self.y, self.y_before = self.memory.doubles(self.n), self.memory.doubles(self.n)
         self.inverse_scale, self.point = self.memory.doubles(self.n), self.memory.doubles(self.n)
+        self.end_load, self.end_residual = self.memory.doubles(self.n), self.memory.doubles(self.n)
         self.data, self.taylor, self.guide = self.stages(), self.stages(), self.stages()
         self.increment, self.previous = self.stages(), self.stages()
         self.work, self.other = self.stages(), self.stages()
@@ -157,6 +162,7 @@ cdef class Engine:
     def use(self, equations):
         self.table = self.tables_of(equations.tableau)
         self.load = None if equations.plain else equations.load
+        self.load_has_end = equations.has_end
 
     def confine(self, double earliest, double latest):
         self.earliest, self.latest = earliest, latest
@@ -424,6 +430,9 @@ cdef class Engine:
             multiply(self.n, self.mass_starts, self.mass_columns, self.mass, False, inertia,
                      self.other, width)
             inertia = self.other
+        for i in range(self.n):
+            self.end_load[i] = residual[i * width + table.end]
+            self.end_residual[i] = h * self.end_load[i] - inertia[i * width + table.end]
         for i in range(count):
             residual[i] = h * residual[i] - inertia[i]
         self.precondition(residual, self.increment)
@@ -456,6 +465,81 @@ cdef class Engine:
         self.relative = top / self.state_size
         self.iterations += 1
         return norm
+
+    def unresponsive(self, double significant):
+        cdef Tables table = self.table
+        cdef double *promised = self.work
+        cdef double *after = self.other
+        cdef double *base = self.point
+        cdef double relative = 0, gain, move, terms
+        cdef bint suspect = False
+        cdef index_t c
+        if not self.promise(promised, significant):
+            return False
+        for c in range(self.n):
+            move = self.increment[c * table.width + table.end]
+            base[c] = self.y[c] + (self.data[c * table.width + table.end] - move)
+            terms = fabs(base[c] + move) + 1 / self.inverse_scale[c]
+            relative = max(relative, fabs(move) / terms)
+        if relative == 0:
+            return False
+        gain = max(RESPONSE_MOVE / relative, 1.0)
+        if not self.load_has_end:
+            self.respond(base, 0, self.end_load)
+        self.respond(base, gain, after)
+        for c in range(self.n):
+            promised[c] *= gain / fabs(self.h)
+            if fabs(after[c] - self.end_load[c]) < RESPONSE_SHARE * promised[c]:
+                suspect = True
+            else:
+                promised[c] = 0
+        if not suspect:
+            return False
+        for c in range(self.n):
+            base[c] *= 1 + RESPONSE_MOVE * sin((c + 1.0) * (c + 1))
+        self.respond(base, 0, after)
+        for c in range(self.n):
+            terms = fabs(after[c] - self.end_load[c]) / RESPONSE_MOVE + fabs(self.end_load[c])
+            if promised[c] > RESPONSE_NOISE * terms:
+                return True
+        return False
+
+    cdef bint promise(self, double *promised, double significant) noexcept:
+        """Write the significant residuals that the Jacobian is to remove; tell if there are any."""
+        cdef Tables table = self.table
+        cdef double *slope = self.other
+        cdef double inertia, bound
+        cdef bint found = False
+        cdef index_t c, e
+        cdef int i
+        for c in range(self.n):
+            inertia = 0
+            for i in range(table.stages):
+                inertia += (table.slopes[i * table.width + table.end]
+                            * self.increment[c * table.width + i])
+            slope[c] = inertia
+        for c in range(self.n):
+            inertia, bound = slope[c], 1 / self.inverse_scale[c]
+            if not self.identity:
+                inertia = bound = 0
+                for e in range(self.mass_starts[c], self.mass_starts[c + 1]):
+                    inertia += self.mass[e] * slope[self.mass_columns[e]]
+                    bound += fabs(self.mass[e]) / self.inverse_scale[self.mass_columns[e]]
+            promised[c] = fabs(self.end_residual[c] - inertia)
+            if promised[c] > significant * bound + fabs(inertia):
+                found = True
+            else:
+                promised[c] = 0
+        return found
+
+    cdef int respond(self, double *base, double gain, double *out) except -1:
+        """Call `fun` at the end of the step, `gain` increments away from `base`."""
+        cdef double *state = self.calls.state()
+        cdef index_t c
+        for c in range(self.n):
+            state[c] = base[c] + gain * self.increment[c * self.table.width + self.table.end]
+        self.stats.nfev += 1
+        return self.calls.evaluate(self.time(1), out, 1)
 
     def set_unknowns(self, unknowns):
         read_rows(unknowns, self.data, self.n, self.table.width, self.table.stages)

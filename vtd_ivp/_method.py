@@ -96,8 +96,9 @@ class VTDMethod(OdeSolver):
         all cores. Results do not depend on it.
     fun_taylor : callable, optional
         ``fun_taylor(t, Y)`` returns the Taylor coefficients in ``s`` of
-        ``fun(t + s, Y[0] + Y[1] s + Y[2] s**2 + ...)``, in the shape (m, n) of ``Y``. By
-        default, ``k >= 2`` gets them from Taylor arithmetic or by sampling.
+        ``fun(t + s, Y[0] + Y[1] s + Y[2] s**2 + ...)``, in the shape (m, n) of ``Y``. It does
+        not receive ``args``. By default, ``k >= 2`` gets them from Taylor arithmetic or by
+        sampling.
     quadrature : int, optional
         Integrate with this many Gauss points, at least ``r + 1 - (k + 1) // 2``, in place of the
         assigned rule Q(r, k).

@@ -114,8 +114,11 @@ def read_mesh(
     points: Iterator[float]
     if mesh is None:
         shortest = longest = _positive("fixed_step", fixed_step)
-        if longest == inf:
-            raise ValueError("`fixed_step` must be finite.")
+        if not ulp(max(abs(t0), abs(bound) if isfinite(bound) else 0)) <= longest < inf:
+            raise ValueError(
+                f"`fixed_step` must be finite and exceed the spacing of numbers in `t_span`, "
+                f"but is {fixed_step!r}."
+            )
         points = uniform_mesh(t0, copysign(longest, bound - t0))
     else:
         times = _mesh_times(mesh, t0, bound)

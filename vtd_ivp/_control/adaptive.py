@@ -59,7 +59,7 @@ class AdaptiveStepper(Stepper):
         self._watch = StallWatch(problem, method.k, self.t)
         self._crawl, self._noise = 0, noise_level(problem)
         self._degrees = DegreeControl(method.r, method.k) if method.chosen else None
-        self._h = limits.first_step or self._guess(slope)
+        self._h = max(limits.first_step or self._guess(slope), SMALLEST_STEP)
 
     def _guess(self, slope: Array | None = None) -> float:
         r = self.equations.tableau.r

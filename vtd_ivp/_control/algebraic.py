@@ -26,10 +26,16 @@ TRIAL_DEGREE = 4
 TRIAL_STEPS = 8
 TRIAL_SHARE = 0.25  # of the usual first step
 TRIAL_SHRINK = 0.125
+TRIAL_ROOM = 0.01  # a trial that a stop cuts to less than this share would show only noise
 # A trial step's jump is no mere error if it exceeds the step's highest term this many times.
 TRUE_JUMP = 10.0
 # A correction of fewer roundings of the largest component gets no warning.
 NOISE_ROUNDINGS = 100
+# The noise that a step of the usual size leaves in the variables of index one.
+STEP_NOISE = 1e-12
+NEWTON_NOISE = 1e-6  # times rtol, if that is more
+# Variables of index 3 also magnify the error of those of index 2, and have no memory to lose.
+SLIVER = 1e-3
 
 
 def initial_state(problem: Problem, behind: Stop, ahead: Stop, y0: Array) -> Array:
@@ -67,6 +73,20 @@ def restarted_state(problem: Problem, behind: Stop, ahead: Stop, y: Array) -> Ar
         ) from None
 
 
+def drowned(problem: Problem, before: Array, after: Array, share: float) -> Array:
+    """Tell which variables changed only by noise in a step of this `share` of the usual size.
+
+    The noise grows by 1 / share with each index above one, while the true change shrinks.
+    """
+    tolerance = problem.tolerance
+    assert tolerance.excess is not None
+    with quiet():
+        noise = max(STEP_NOISE, NEWTON_NOISE * tolerance.tightest) / share
+        small = abs(after - before) <= NOISE_ROUNDINGS * noise * tolerance.typical(before).max()
+    second = (tolerance.excess == 1) & small & (noise > share)
+    return second | ((tolerance.excess == 2) & (share < SLIVER))
+
+
 def _settled(problem: Problem, behind: Stop, ahead: Stop, y: Array) -> Array:
     times = window(behind, ahead)
     try:
@@ -90,9 +110,13 @@ def _meet_hidden_constraints(problem: Problem, behind: Stop, ahead: Stop, y: Arr
     newton.use(collocation(problem, table, None))
     times = window(behind, ahead)
     engine.confine(*times)
-    h = TRIAL_SHARE * copysign(
-        first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE), ahead.time - t
+    size, room = (
+        TRIAL_SHARE * first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE),
+        ahead.time - t,
     )
+    if abs(room) < TRIAL_ROOM * size:
+        return y
+    h = copysign(min(size, abs(room)), room)
     given = y
     for _ in range(TRIAL_STEPS):
         engine.start(y, problem.jacobian.initial if problem.jacobian.constant else None, None)

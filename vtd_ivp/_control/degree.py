@@ -30,12 +30,12 @@ def static_degree(digits: float, k: int) -> int:
 class DegreeControl:
     """Raises r where the solution is smooth and Newton is fast, and lowers it across kinks."""
 
-    __slots__ = ("_highest", "_lowest", "_votes")
+    __slots__ = ("_highest", "_lowest", "_start", "_votes")
 
     def __init__(self, r: int, k: int) -> None:
         self._lowest = min(max(r - BELOW, static_degree(0, k)), r)
         self._highest = min(r + ABOVE, MAX_DEGREE)
-        self._votes = 0
+        self._start, self._votes = r, 0
 
     def propose(self, r: int, rate: float, idle: bool, iterations: int) -> tuple[int, float]:
         """Return the next degree, and the factor on the step size that goes with it.
@@ -45,7 +45,8 @@ class DegreeControl:
         if rate == 0:
             return r, 1.0
         cost = r + 1 + OVERHEAD
-        if iterations >= SLOW or idle or rate > ((cost - 1) / cost) ** r:
+        slow = iterations >= SLOW and r > self._start
+        if slow or idle or rate > ((cost - 1) / cost) ** r:
             self._votes = self._votes - 1 if self._votes < 0 else -1
             if self._votes <= -VOTES and r > self._lowest:
                 self._votes = 0

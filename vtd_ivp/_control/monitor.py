@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
+import numpy as np
+
 from .._common import Array, StepFailure, as_integer
 from .stepper import Stepper
 
@@ -77,7 +79,8 @@ class Monitor:
                 stepper.stats.steps,
             )
             try:
-                self._stopped = bool(self._callback(record))
+                answer = self._callback(record)
+                self._stopped = bool(np.isscalar(answer) and answer)
             except StopIteration:
                 self._stopped = True
 

@@ -43,7 +43,7 @@ def explain(problem: Problem, cause: Trouble | None, detail: str) -> str:
         text += f" ({detail})"
     remedy = REMEDIES[cause]
     if problem.mass.singular and cause is not Trouble.NOT_FINITE:
-        remedy += ". A DAE may need a looser tolerance or, above index 1, `var_index`"
+        remedy += ". A DAE may need another tolerance or, above index 1, `var_index`"
     return f"{text}. {remedy}"
 
 

@@ -102,8 +102,7 @@ def first_step(
 ) -> float:
     """Guess a step from how fast the slope changes. The guess scales with the unit of time."""
     tolerance, mass = problem.tolerance, problem.mass
-    span = min(abs(stop - t), tolerance.time_scale)
-    least = min(FEW_NUMBERS * ulp(t), abs(stop - t))
+    span, least = tolerance.time_scale, FEW_NUMBERS * ulp(t)
     if slope is None:
         slope = problem.rhs(min(max(t, window[0]), window[1]), y)
     with quiet():

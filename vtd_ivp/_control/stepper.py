@@ -21,7 +21,7 @@ from .._step import equations
 from .._step.backend import make_engine
 from .._step.engine import Engine
 from .._step.newton import Newton, Trouble
-from .algebraic import restarted_state
+from .algebraic import drowned, restarted_state
 from .settings import Method
 from .stops import Stop, window
 
@@ -47,6 +47,7 @@ class Stepper(ABC):
         self.t, self.y = self._behind.time, y
         self.reported = y  # the state as the caller knows it
         self.error: Any = 0.0
+        self._usual = 0.0  # the last step that was no sliver
         r, k = collocation_parameters(method.r, method.k)
         self._quadrature = method.quadrature if method.k <= method.r else None
         self._derivatives = Derivatives(problem, method.fun_taylor, 2 * r - k + 1)
@@ -117,7 +118,10 @@ class Stepper(ABC):
                 derive = self.equations.tableau.left and (self._restarted or self._rederive)
                 if derive and not self._derive(Interval(self.t, h, end, *self.window)):
                     return Trouble.START
+                sampling = self._derivatives.sampling
                 trouble = self.newton.solve(self.t, h, end)
+                if derive and sampling != self._derivatives.sampling:
+                    continue  # Taylor arithmetic has proved wrong, perhaps at the start too
                 if trouble is Trouble.DIVERGED:
                     self.problem.jacobian.review(self._inside(self.t), self.y)
                 return trouble
@@ -156,6 +160,19 @@ class Stepper(ABC):
                 step, self.engine.series(), self._y_first, self.y, self._restarted
             )
         self._restarted = False
+        if self.problem.tolerance.excess is not None:
+            self._mend_sliver(abs(end - self.t_old))
+
+    def _mend_sliver(self, h: float) -> None:
+        """Keep the variables of higher index across a step that a stop or the mesh cut short."""
+        held = drowned(self.problem, self._y_first, self.y, h / (self._usual or h))
+        if not (held.any() and (self.fixed or self.t == self.stop)):
+            self._usual = h
+            return
+        self.y = np.where(held, self._y_first, self.y)
+        self._series = np.where(held, 0, self.engine.series())
+        self._series[0, held] = self.y[held]
+        self._begin()
 
     def _leap(self, end: Any, y: Array) -> None:
         """Take a state that was found without the engine, with a straight line as its output."""

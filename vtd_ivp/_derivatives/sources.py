@@ -20,6 +20,8 @@ from .taylor import expand
 
 # Another source's order 0 must match a plain call to this share of the terms' likely size.
 AGREEMENT = 1e-8
+# Samples of the degree of the method's order keep that order. These more keep its error.
+EXTRA_DEGREE = 2
 # Trailing Chebyshev coefficients below this many roundings are noise, which differentiation
 # would magnify.
 NOISE = 4
@@ -33,13 +35,13 @@ class Derivatives:
     """Uses `fun_taylor` if given, else Taylor arithmetic for as long as it works, else samples."""
 
     def __init__(
-        self, problem: Problem, fun_taylor: Callable[..., Any] | None, degree: int
+        self, problem: Problem, fun_taylor: Callable[..., Any] | None, order: int
     ) -> None:
         self._problem, self._arithmetic = problem, problem.arithmetic
         self._fun_taylor = fun_taylor
-        self._degree = degree  # of the polynomial through the samples
+        self._degree = order + EXTRA_DEGREE  # of the polynomial through the samples
         self._verified = False
-        self._sampling = False
+        self.sampling = False
         self._rhs: RightHandSide = problem.rhs
         affine = problem.affine
         if affine is not None:  # only the forcing needs differentiating
@@ -85,7 +87,7 @@ class Derivatives:
         if self._fun_taylor is not None:
             stats.derivative_source = "fun_taylor"
             return self._from_user(step, end, taylor)
-        if not self._sampling:
+        if not self.sampling:
             result = self._by_arithmetic(step, end, taylor)
             if result is not None:
                 stats.derivative_source = "taylor"
@@ -109,8 +111,9 @@ class Derivatives:
         name = "The result of `fun_taylor`"
         result = np.array(result) if curve.dtype == object else numbers(name, result, curve.dtype)
         check_shape(name, result.shape, taylor.shape)
-        if not self._agrees(step.time(end), taylor[0], result[0]):
+        if not (self._verified or self._agrees(step.time(end), taylor[0], result[0])):
             raise ValueError("Row 0 of the result of `fun_taylor` must equal `fun`, but differs.")
+        self._verified = True
         with quiet():
             return result * powers
 
@@ -123,10 +126,11 @@ class Derivatives:
                 result = expand(rhs.fun, time, taylor.reshape(count, *rhs.shape))
             result = result.reshape(taylor.shape).astype(taylor.dtype, casting="same_kind")
         except Exception:  # any code may refuse a Taylor array; a true error recurs in sampling
-            self._sampling = True
+            self.sampling = True
             return None
+        # Each time, since `fun` may treat Taylor arrays differently in any of its branches.
         if not self._agrees(time[0], taylor[0], result[0]):
-            self._sampling = True
+            self.sampling = True
             return None
         # As in sqrt(y) at zero, where samples still give the slope of a smooth solution.
         singular = self._arithmetic.all_finite(result[0]) and not self._arithmetic.all_finite(
@@ -135,13 +139,10 @@ class Derivatives:
         return None if singular else result
 
     def _agrees(self, t: Any, y: Array, value: Array) -> bool:
-        """Compare a source's order 0 with a plain call, on first use."""
-        if self._verified:
-            return True
+        """Compare a source's order 0 with a plain call."""
         plain = self._rhs(t, y)
         if not self._arithmetic.all_finite(plain):
             return True
-        self._verified = True
         with quiet():
             mismatch = abs(value - plain)
             if (mismatch <= AGREEMENT * abs(plain)).all():

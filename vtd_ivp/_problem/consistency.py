@@ -27,8 +27,8 @@ CONSISTENT = 1e-3
 # Rounding may stall the iteration; that is accepted within the tolerance, or below this share
 # of the state.
 STALLED = 1e-7
-ITERATIONS = 100
-SMALLEST_DAMPING = 1e-8
+ITERATIONS = 700  # on an exponential, each gains only a factor of e
+HALVINGS, HALVINGS_WHEN_CLOSE = 27, 8
 
 
 class NotConsistent(Exception):
@@ -52,7 +52,7 @@ class _Projector:
         layout = problem.layout()
         with quiet():
             typical = tolerance.typical(y)
-            inertia = abs(mass.matrix) @ typical
+            inertia = mass.bound(typical)
             rates = (abs(self._jacobian) @ typical)[inertia > 0] / inertia[inertia > 0]
             fastest = max(rates.max(initial=0), 1 / tolerance.time_scale)
             best: tuple[float, tuple[float, Solve] | None] = (UNSETTLED, None)
@@ -135,18 +135,18 @@ def _damped_newton(problem: Problem, t: float, y: Array) -> Array:
             break
         update = projector.correction(t, y)
         if size(update, y) <= CONSISTENT:
-            return y + update if iteration else y
-        damping = 1.0
-        while damping > SMALLEST_DAMPING:
+            return y if iteration == 0 and tolerance.excess is None else y + update
+        close = size(update, y) <= 1 or abs(update).max() <= STALLED * abs(y).max()
+        for halvings in range(HALVINGS_WHEN_CLOSE if close else HALVINGS):
+            damping = 0.5**halvings
             trial = y + damping * update
             if size(projector.correction(t, trial), trial) < (1 - damping / 4) * size(
                 update, trial
             ):
+                y = trial
                 break
-            if size(update, y) <= 1 or abs(update).max() <= STALLED * abs(y).max():
-                return y
-            damping /= 2
         else:
+            if close:
+                return y
             break
-        y = trial
     raise NotConsistent("Newton's method found no solution of them")

@@ -58,11 +58,15 @@ class Mass(Patterned):
     @cached_property
     def row_sizes(self) -> Array:
         """The sum of magnitudes in each row at the start."""
-        return self.pattern.matrix(abs(self.values)) @ np.ones(self.n)
+        return self.bound(np.ones(self.n))
 
     def times(self, vectors: Array) -> Array:
         """Multiply each row of `vectors` by the matrix."""
         return vectors if self.identity else (self.matrix @ vectors.T).T
+
+    def bound(self, sizes: Array) -> Array:
+        """Bound the product with any vector whose entries have these sizes."""
+        return sizes if self.identity else self.pattern.matrix(abs(self.values)) @ sizes
 
     def at(self, t: float, y: Array) -> Any:
         """Evaluate a varying matrix."""

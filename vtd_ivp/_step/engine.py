@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, Interval, quiet
+from .._common import EPS, Array, Interval, quiet
 from .._linalg.blas import mix
 from .._linalg.layout import Layout, LinearSolverError
 from .._linalg.shifted import ShiftedSystems
@@ -25,6 +25,11 @@ CENTRE = 0.6
 # The error left is never taken to exceed the last increment by more than this.
 LARGEST_EXTRAPOLATION = 1e6
 MAX_SWEEPS = 8
+# `fun` is unresponsive if it changes by less than this share of what the Jacobian promises,
+# for a move of at least this relative size, and that promise exceeds this many roundings.
+RESPONSE_SHARE = 0.5
+RESPONSE_MOVE = 1e-8
+RESPONSE_ROUNDINGS = 100
 # Bounds on the ratio of the predictor's geometric tail, which keep its pole well off the step.
 TAIL_ALTERNATING = 0.7
 TAIL_GROWING = 0.3
@@ -59,6 +64,7 @@ class Engine:
     def use(self, equations: Equations) -> None:
         """Switch to other equations with the same k; `factor` must follow."""
         self._table, self._load = equations.tableau, equations.load
+        self._load_has_end = equations.has_end
 
     def confine(self, earliest: Any, latest: Any) -> None:
         """Call `fun` only within these times."""
@@ -224,6 +230,7 @@ class Engine:
             return nan
         with quiet():
             residual = load * self._step.h - problem.mass.times(mix(table.slopes, self.data))
+            self._end_residual = residual[table.end]
             try:
                 increment = arithmetic.correction(self._solve, residual)
             except LinearSolverError as error:
@@ -253,6 +260,43 @@ class Engine:
             self.remainder = (scaled * (size / np.maximum(turn, least))).max()
         self._increment = increment
         return scaled.max()
+
+    def unresponsive(self, significant: float) -> bool:
+        """Tell whether the last increment was small only because the Jacobian is too stiff.
+
+        The increment's end is tried on `fun`, if some equation expects the Jacobian to remove a
+        residual of more than `significant` tolerances.
+        """
+        problem, table, step = self._problem, self._table, self._step
+        assert self._increment is not None
+        with quiet():
+            increment = self._increment / table.weights[:, None]
+            inertia = problem.mass.times(
+                mix(table.slopes[table.end, None, : table.stages], increment)
+            )
+            promised = abs(self._end_residual - inertia[0])
+            rows = promised > significant * problem.mass.bound(self._scale) + abs(inertia[0])
+            move = increment[table.end]
+            relative = (abs(move) / (abs(self._y_new) + self._scale)).max()
+            if not rows.any() or relative == 0:
+                return False
+            gain = max(RESPONSE_MOVE / relative, 1)
+            base = self._y_new - move
+            moved = base + gain * move
+        time = step.time(1)
+        before = self._latest_load[table.end] if self._load_has_end else problem.rhs(time, base)
+        after = problem.rhs(time, moved)
+        with quiet():
+            promised *= gain / abs(step.h)
+            rows &= abs(after - before) < RESPONSE_SHARE * promised
+            if not rows.any():
+                return False
+            moved = base * (1 + RESPONSE_MOVE * np.sin(np.arange(1, len(base) + 1) ** 2))
+        # The size of the terms in `fun`, and so of its rounding, which the Jacobian may misstate.
+        after = problem.rhs(time, moved)
+        with quiet():
+            terms = abs(after - before) / RESPONSE_MOVE + abs(before)
+            return bool((promised > RESPONSE_ROUNDINGS * EPS * terms)[rows].any())
 
     def set_unknowns(self, unknowns: Array) -> None:
         """Replace the guess."""

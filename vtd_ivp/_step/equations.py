@@ -24,11 +24,12 @@ Load = Callable[[Interval, Array, Array], Array]
 
 @dataclass(frozen=True, slots=True)
 class Equations:
-    """A tableau and its load. A `plain` load is just `fun` at the nodes."""
+    """A tableau and its load."""
 
     tableau: Tableau
     load: Load
-    plain: bool = False
+    has_end: bool = False  # whether the load contains `fun` at the end of the step
+    plain: bool = False  # whether it is nothing but `fun` at the nodes
 
 
 def node_points(equations: Equations) -> tuple[float, ...]:
@@ -67,7 +68,7 @@ def collocation(problem: Problem, table: Tableau, derivatives: Derivatives | Non
 
     if problem.mass.function is not None:
         return Equations(table, _with_varying_mass(problem, table, load))
-    return Equations(table, load, plain=table.right == 1)
+    return Equations(table, load, has_end=True, plain=table.right == 1)
 
 
 def _with_varying_mass(problem: Problem, table: Tableau, plain_load: Load) -> Load:

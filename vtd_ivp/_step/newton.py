@@ -41,6 +41,12 @@ CREEPING_SHARE = 1e-3
 # An increment that is lost in rounding the state comes again, which only looks like creeping.
 # Algebraic equations pass it on with a gain, so the bound depends on whether there are any.
 REPEATING_ROUNDINGS = {False: 16, True: 1e4}
+# A residual of fewer tolerances is harmless even if the Jacobian is wrong to remove it.
+SIGNIFICANT = 0.2
+# What Newton's method leaves in a constraint comes back in the next step, times (r^2 / h) for
+# each index above one. So there its tolerance is this much tighter, with more iterations.
+HIGHER_INDEX_STRICTNESS = 1e5
+HIGHER_INDEX_ITERATIONS = 6
 # Step sizes this close share their factors.
 SAME_STEP = 1e-6
 # A direct solve through the eigenvectors errs by this many roundings times their condition.
@@ -91,6 +97,8 @@ class Goal:
             return cls(BELOW_ROUNDING, limit, 1, NOISE_ROUNDINGS * eps)
         rounding = eps / tolerance.tightest
         strictness = 1 if fixed else 1 + problem.stats.newton_failures / PATIENT_FAILURES
+        if tolerance.excess is not None:
+            strictness, limit = HIGHER_INDEX_STRICTNESS, limit + HIGHER_INDEX_ITERATIONS
         share = max(NEWTON_TOLERANCE, LOOSE_SHARE * min(tolerance.tightest, LOOSE) ** (1 / 3))
         inevitable = min(NOISE_ROUNDINGS * rounding, 1 if problem.mass.singular else NOISE_SHARE)
         noise = max(NOISE_SHARE / strictness, inevitable)
@@ -111,6 +119,8 @@ class Newton:
             problem.affine is not None and self.reuse.constant and layout.direct and double
         )
         self._factored = nan
+        # An algebraic equation has no scale of its own to be significant in.
+        self._significant = None if not double else 0.0 if problem.mass.singular else SIGNIFICANT
         engine.noise = rounding_noise(problem)
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         engine.sweep_share = SWEEP_SHARE if double else SOLVE_ROUNDINGS * EPS
@@ -170,7 +180,7 @@ class Newton:
 
     def _iterate(self) -> Trouble | None:
         engine, goal = self.engine, self.goal
-        tolerance = goal.tolerance
+        tolerance, doubted = goal.tolerance, False
         # The first increment proves nothing: a Jacobian that is too stiff makes it small.
         before = engine.iterate()
         self.iterations = 1
@@ -184,21 +194,26 @@ class Newton:
             remainder, rate = engine.remainder, size / before
             # Slow, steady progress has a remainder far above its increment, which noise has not.
             # It leaves the same error in step after step, so hardly any of it may pass.
-            creeping = remainder > CREEPING * size
-            if creeping:
-                if remainder <= CREEPING_SHARE * tolerance:
-                    return None
-            elif remainder <= tolerance and (rate < 1 or size <= tolerance):
-                return None
             faint = size <= goal.noise or engine.relative <= goal.relative_noise
-            if faint and rate > STALLED_RATE and remainder <= size:
-                return None
-            if rate >= 1 and not faint:
-                break
-            if (
-                count > 2
-                and not faint
-                and size * rate ** (goal.max_iterations - count) > HOPELESS * tolerance
+            if remainder > CREEPING * size:
+                converged = remainder <= CREEPING_SHARE * tolerance
+            else:
+                converged = (remainder <= tolerance and (rate < 1 or size <= tolerance)) or (
+                    faint and rate > STALLED_RATE and remainder <= size
+                )
+            if converged:
+                # Increments cannot show a direction that a stale Jacobian holds fast.
+                if self._significant is None or not engine.unresponsive(self._significant):
+                    return None
+                if doubted:
+                    break
+                doubted = True
+            elif not faint and (
+                rate >= 1
+                or (
+                    count > 2
+                    and size * rate ** (goal.max_iterations - count) > HOPELESS * tolerance
+                )
             ):
                 break
             before = size
