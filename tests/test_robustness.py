@@ -302,6 +302,13 @@ def test_unannounced_jumps_and_kinks_anywhere_in_a_step(seed):
         assert tolerances_off(res.sol(t)[0], np.exp(-t) + extra, rtol, rtol) < 10
 
 
+@pytest.mark.parametrize("options", [{}, {"mass": [[1]]}, {"tstops": [0.5]}])
+@pytest.mark.parametrize("at", [1e-6, 1e-4, 1e-3, 0.5001])
+def test_a_jump_before_the_first_node_of_an_otherwise_exact_step(at, options):
+    res = solved(lambda t, y: [1.0 + (t > at)], (0, 1), [0.3], rtol=1e-11, atol=1e-11, **options)
+    assert res.y[0, -1] == pytest.approx(2.3 - at, abs=1e-10)
+
+
 def test_a_jump_in_time_is_found_and_hit():
     res = solved(lambda t, y: (t <= 5) - y, (0, 9), [0.0], **TIGHT)
     assert 5.0 in res.t and res.vtd.stats["rejected"] <= 3

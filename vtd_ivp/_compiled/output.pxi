@@ -1,8 +1,8 @@
 # The dense output of one step.
 
 def evaluate(series, first, last, double start, double end, times):
-    """Evaluate a step's real series at a vector of times, with `first` and `last` at its ends."""
-    series, times = ascontiguousarray(series, float), ascontiguousarray(times, float)
+    """Evaluate a contiguous real series at a vector of times, with `first` and `last` at its ends."""
+    times = ascontiguousarray(times, float)
     cdef index_t size = len(series), n = len(first), count = len(times), c, i, j
     result = empty((count, n))
     if count == 0:

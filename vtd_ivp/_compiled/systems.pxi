@@ -34,10 +34,24 @@ cdef class Systems:
         self.in_lanes = layout.work()[0] <= LANES_WORK * self.n
         mass, jacobian = layout.patterns
         self.mass_size, self.jacobian_size = mass.size, jacobian.size
-        self.mass_places = self.memory.indices(layout.places(mass))
-        self.jacobian_places = self.memory.indices(layout.places(jacobian))
+        self.mass_places = self.places(layout, mass)
+        self.jacobian_places = self.places(layout, jacobian)
         self.vector = self.memory.doubles(2 * self.n)
         self.pivots = <int *>self.memory.doubles(WIDEST // 4 * self.n)
+
+    cdef index_t *places(self, layout, pattern) except NULL:
+        """Return `layout.places(pattern)`, without its NumPy calls where the problem is small."""
+        cdef index_t n = self.n, e, key
+        cdef index_t *keys
+        cdef index_t *places
+        if self.banded:
+            return self.memory.indices(layout.places(pattern))
+        keys = NULL if pattern.dense else self.memory.indices(pattern.keys)
+        places = <index_t *>self.memory.doubles(pattern.size)
+        for e in range(<index_t>pattern.size):
+            key = keys[e] if keys else e
+            places[e] = key % n * n + key // n
+        return places
 
     def __dealloc__(self):
         PyMem_Free(self.factors)

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from math import copysign, nextafter, ulp
+from math import copysign, inf, nextafter, ulp
 
 from scipy.integrate import OdeSolver
 
-from .._common import Array, StepFailure
+from .._common import Array, Interval, StepFailure
 from .._problem.consistency import HigherIndex, NotConsistent, consistent_state
 from .._problem.problem import Problem
 from .._step.newton import Trouble
 from .degree import DegreeControl
-from .estimate import assess, noise_level
+from .estimate import assess, hidden_at_start, noise_level
 from .settings import Limits, Method
 from .stall import LOOK_EVERY, StallWatch, explain
 from .step_size import FEW_NUMBERS, StepSizeControl, first_step
@@ -52,7 +52,7 @@ class AdaptiveStepper(Stepper):
         slope: Array | None = None,
     ) -> None:
         super().__init__(problem, method, stops, y, slope)
-        self._limits = limits
+        self._limits, self._t0 = limits, self.t
         self._direction = copysign(1.0, self.stop - self.t)
         self._control = StepSizeControl()
         self._tune()
@@ -90,6 +90,8 @@ class AdaptiveStepper(Stepper):
             cause = self._solve(h, end)
             if cause is None:
                 error, decay = self._estimate()
+                if error <= 1 and self._restarted and self.equations.tableau.blind:
+                    error = max(error, self._unseen(h, end))
                 if error <= 1:
                     break
                 self.stats.rejected += 1
@@ -138,6 +140,17 @@ class AdaptiveStepper(Stepper):
 
     def _estimate(self) -> tuple[float, float]:
         return assess(self.engine, self.equations.tableau, self._noise)
+
+    def _unseen(self, h: float, end: float) -> float:
+        """Estimate what a step with no predecessor misses before its first node."""
+        problem, table = self.problem, self.equations.tableau
+        step = Interval(self.t, h, end, *self.window)
+        if self.t != self._t0:
+            # The slope would not do here: it magnifies what Newton left in stiff components.
+            return inf if find_jump(problem, step.time(0), step.time(table.blind), self.y) else 0.0
+        if problem.mass.identity or problem.tolerance.excess is not None:
+            return 0.0
+        return hidden_at_start(problem, table, step, self.y, self.engine.series())
 
     def _landing(self, size: float) -> float:
         """Return the end of a step of about this size that leaves no sliver before a stop."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from .._common import EPS
+from .._common import EPS, Array, Interval, quiet
 from .._problem.problem import Problem
+from .._scheme import chebyshev
+from .._scheme.arithmetic import DOUBLE
 from .._scheme.tableau import Tableau
 from .._step.engine import Engine
 
@@ -33,6 +35,8 @@ def assess(engine: Engine, table: Tableau, noise: float) -> tuple[float, float]:
     The decay is the factor from one coefficient to the next, or 0 if there are too few.
     """
     error, decay = engine.estimate(), 0.0
+    # No node sees a jump of `fun` just after the start, but the slope there gives it away.
+    hidden = BLIND_SHARE * table.blind * engine.bend
     if table.r >= 3:
         # In pairs, since a single coefficient may vanish by symmetry.
         d, c, b, a = engine.spectrum[-4:]
@@ -43,9 +47,18 @@ def assess(engine: Engine, table: Tableau, noise: float) -> tuple[float, float]:
         expected = EXPECTED_SHARE * table.error_constant * b * decay
         if expected > error:
             error = expected
-        if decay > FLAT and error < noise:
+        if decay > FLAT and error < noise and hidden < noise:
             return NOISE_SHARE * error, decay
         error /= 1 - (decay if decay < ROUGH else ROUGH)
-    # No node sees a jump of `fun` just after the start, but the slope there gives it away.
-    hidden = BLIND_SHARE * table.blind * engine.bend
     return error if error > hidden else hidden, decay
+
+
+def hidden_at_start(
+    problem: Problem, table: Tableau, step: Interval, y: Array, series: Array
+) -> float:
+    """Do for the first step with a mass matrix what `assess` does with the previous slope."""
+    mass, load = problem.mass, problem.rhs(step.time(0), y)
+    with quiet():
+        bend = abs(mass.times(chebyshev.taylor_at(0, series, 2)[1]) - step.h * load)
+        bound = mass.bound(problem.tolerance.scale(y, series.sum(axis=0), step.h, DOUBLE.tiny))
+        return BLIND_SHARE * table.blind * float((bend / bound)[bound > 0].max(initial=0))

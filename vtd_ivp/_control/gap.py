@@ -35,6 +35,9 @@ class _InnerStepper(AdaptiveStepper):
         error = self.engine.estimate()
         return self.engine.filtered_estimate() if self.problem.mass.singular else error, 0.0
 
+    def _unseen(self, h: float, end: float) -> float:
+        return 0.0
+
     def finish(self) -> bool:
         """Try to reach the far side."""
         try:

@@ -16,7 +16,6 @@ from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
 from .._scheme import chebyshev
 from .._scheme.rules import sampling_rule
-from .taylor import expand
 
 # Another source's order 0 must match a plain call to this share of the terms' likely size.
 AGREEMENT = 1e-8
@@ -34,9 +33,7 @@ RESOLVED = 1e-6
 class Derivatives:
     """Uses `fun_taylor` if given, else Taylor arithmetic for as long as it works, else samples."""
 
-    def __init__(
-        self, problem: Problem, fun_taylor: Callable[..., Any] | None, order: int
-    ) -> None:
+    def __init__(self, problem: Problem, fun_taylor: Callable[..., Any] | None, order: int) -> None:
         self._problem, self._arithmetic = problem, problem.arithmetic
         self._fun_taylor = fun_taylor
         self._degree = order + EXTRA_DEGREE  # of the polynomial through the samples
@@ -118,6 +115,8 @@ class Derivatives:
             return result * powers
 
     def _by_arithmetic(self, step: Interval, end: int, taylor: Array) -> Array | None:
+        from .taylor import expand  # most runs never need it
+
         rhs, count = self._rhs, len(taylor)
         time = np.array([step.time(end), step.h, *[0 * step.h] * (count - 2)][:count])
         self._problem.stats.nfev += 1

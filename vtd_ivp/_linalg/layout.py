@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg import get_lapack_funcs
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from .._common import Array
@@ -229,6 +228,8 @@ def choose_layout(patterns: Sequence[Pattern]) -> Layout:
     band = BandLayout(patterns, np.arange(n))
     entries = max(pattern.size for pattern in patterns)
     if band.width > WORTH_REORDERING and n * band.width > entries:
+        from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
+
         graph = sum(pattern.matrix(np.ones(pattern.size)) for pattern in patterns)
         order = reverse_cuthill_mckee(sparse.csr_matrix(graph), symmetric_mode=False)
         band = min(band, BandLayout(patterns, np.argsort(order)), key=lambda each: each.size)

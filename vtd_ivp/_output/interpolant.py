@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from scipy.integrate import DenseOutput
 
 from .. import _compiled
@@ -11,7 +13,8 @@ from .._common import Array, Stats, quiet
 from .._scheme import chebyshev
 
 
-class Piece(NamedTuple):
+@dataclass(slots=True)
+class Piece:
     """The polynomials of a step, as Chebyshev series."""
 
     collocation: Array  # U postprocessed once
@@ -56,6 +59,8 @@ class Interpolant(DenseOutput):
         # and raises unless it finds that again.
         if type(t) is float and t == self.t_old:
             return self.before.copy()
+        if type(t) is np.ndarray and t.ndim == 1:  # once for most steps with `t_eval`
+            return self._call_impl(t)
         return super().__call__(t)
 
     def _call_impl(self, t: Array) -> Array:

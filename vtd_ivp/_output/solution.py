@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import OdeSolution
-from scipy.interpolate import PPoly
 
 from .._common import Array, Stats, as_integer, quiet
 from .._scheme import chebyshev
 from .interpolant import Interpolant, Piece
+
+if TYPE_CHECKING:
+    from scipy.interpolate import PPoly
 
 
 class VTDSolution(OdeSolution):
@@ -153,6 +155,8 @@ class VTDSolution(OdeSolution):
             Called with times, it gives the same shape as this object. It offers integrals and
             roots, but its power basis loses a few digits at high degree.
         """
+        from scipy.interpolate import PPoly  # takes longer to import than this package
+
         series, lengths = self._best, self._ends - self._starts
         size = len(series)
         with quiet():

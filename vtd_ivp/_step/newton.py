@@ -23,6 +23,7 @@ LOOSE = 0.01
 # Where Newton's method and not accuracy limits the steps, as with a wrong Jacobian, they are
 # many and all err alike. So the share falls with the number of failures, to half at this many.
 PATIENT_FAILURES = 50
+FAILURES_PER_UPDATE = 25
 # But no iteration resolves less than this many roundings.
 ROUNDINGS = 4
 # Without a tolerance, a remainder of one rounding per step would still add up to a drift.
@@ -159,7 +160,8 @@ class Newton:
             if trouble is None:
                 return None
             self._problem.stats.newton_failures += 1
-            self.goal = Goal.of(self._problem, self._fixed)
+            if self._problem.stats.newton_failures % FAILURES_PER_UPDATE == 0:
+                self.goal = Goal.of(self._problem, self._fixed)
             if not reuse.failed():
                 return trouble
 

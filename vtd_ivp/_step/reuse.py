@@ -44,24 +44,30 @@ class Reuse:
         self.constant = problem.jacobian.constant and problem.mass.function is None
         # Hundreds of digits repay a Jacobian that is new in each step and exact at each node.
         self._lavish = problem.arithmetic is not DOUBLE and not self.constant
+        self._plans: dict[int, tuple[float, float, tuple[float, ...]]] = {}
         self._fill_known = layout.name != "sparse"
 
     def weigh(self, equations: Equations) -> None:
         """Estimate the costs for these equations."""
-        self._equations, problem = equations, self._problem
-        costs = estimate_costs(problem, self._layout, equations.tableau.stages, self._compiled)
+        self._equations, stages = equations, equations.tableau.stages
+        if stages not in self._plans:
+            self._plans[stages] = self._plan(stages)
+        self.factor_cost, self._jacobian_cost, self._points = self._plans[stages]
+
+    def _plan(self, stages: int) -> tuple[float, float, tuple[float, ...]]:
+        costs = estimate_costs(self._problem, self._layout, stages, self._compiled)
         iteration = costs.load + costs.solve
-        self.factor_cost = costs.factor / iteration
-        self._jacobian_cost = costs.jacobian / iteration
-        cheap = costs.solve <= CHEAP_SOLVE * costs.load and self._jacobian_cost <= CHEAP_JACOBIAN
-        self._points: tuple[float, ...] = BOTH_ENDS if cheap else MIDDLE
-        if self._lavish:
-            self._points = node_points(equations)
+        cheap = (
+            costs.solve <= CHEAP_SOLVE * costs.load and costs.jacobian <= CHEAP_JACOBIAN * iteration
+        )
+        points = node_points(self._equations) if self._lavish else BOTH_ENDS if cheap else MIDDLE
+        return costs.factor / iteration, costs.jacobian / iteration, points
 
     def factored(self) -> None:
         """Note a factorisation, of which the first reveals a sparse matrix's fill."""
         if not self._fill_known:
             self._fill_known = True
+            self._plans.clear()
             self.weigh(self._equations)
 
     def start(self, known: bool) -> None:
