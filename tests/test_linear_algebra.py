@@ -14,8 +14,11 @@ from scipy.sparse.linalg import gmres, splu
 from support import laplacian, laplacian_2d, published, solve, solved, tolerances_off
 
 from vtd_ivp import Scheme, VTDMethod
+from vtd_ivp._common import Stats
 from vtd_ivp._linalg import blas
 from vtd_ivp._linalg.pattern import Pattern
+from vtd_ivp._problem.rhs import RightHandSide
+from vtd_ivp._problem.sparsity import find_pattern
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 
@@ -82,7 +85,9 @@ def test_every_form_matches_the_matrix_exponential(jacobian, mass, k, direction,
 
 
 @pytest.mark.parametrize("r", [0, 2, 7, 8, 12])
-@pytest.mark.parametrize("n, width", [(1, 0), (5, 4), (30, 3), (80, 79), (200, 40), (330, 329)])
+@pytest.mark.parametrize(
+    "n, width", [(1, 0), (5, 4), (30, 3), (80, 79), (150, 149), (200, 40), (400, 70), (330, 329)]
+)
 def test_each_storage_solves_a_linear_step_at_once(n, width, r):
     matrix, y0 = banded(n, width, width), np.ones(n)
     res = solved(
@@ -121,7 +126,7 @@ def test_sparsity_is_found_although_the_start_hides_it():
 
     y0 = np.r_[np.zeros(n), np.ones(n)]
     found = solved(fun, (0, 2), y0, **TIGHT)
-    assert len(calls) < found.nfev + 2 * n + 10 * found.njev
+    assert len(calls) < found.nfev + n + 10 * found.njev
     pattern = sparse.bmat([[matrix, sparse.eye(n)], [sparse.eye(n), sparse.eye(n)]])
     given = solved(fun, (0, 2), y0, jac_sparsity=pattern, **TIGHT)
     assert found.nfev < 1.1 * given.nfev
@@ -145,6 +150,24 @@ def test_entries_that_appear_later(given, options):
     y0 = np.linspace(1, 2, n)
     res = solved(fun, (0, 3), y0, jac=jac if given else None, max_steps=400, **TIGHT, **options)
     assert_allclose(res.y[:, -1], 1.5 * np.exp(-3), rtol=1e-6)
+
+
+@pytest.mark.parametrize("n, density", [(40, 0.05), (333, 0.01), (400, 0.03), (5000, 0.001)])
+def test_the_search_finds_every_entry_and_hardly_any_more(n, density):
+    rng = np.random.default_rng(n)
+    rows, columns = rng.integers(n, size=(2, int(density * n * n)))
+    # With one full row, as a conservation law gives.
+    rows, columns = np.r_[rows, :n, np.zeros(n, int)], np.r_[columns, :n, :n]
+    matrix, calls = sparse.csr_array((rng.random(len(rows)), (rows, columns))), []
+
+    def fun(t, y):
+        calls.append(t)
+        return matrix @ y**2
+
+    rhs = RightHandSide(fun, n, float, False, Stats())
+    found = find_pattern(rhs, 0, np.zeros(n), np.ones(n))
+    assert found.find(Pattern.of(n, rows, columns).keys) is not None
+    assert found.size <= 1.01 * matrix.nnz and len(calls) < 25 * n**0.5
 
 
 @pytest.mark.parametrize("seed", range(5))

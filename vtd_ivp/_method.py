@@ -60,7 +60,7 @@ class VTDMethod(OdeSolver):
         Jacobian of `fun`, constant or as ``jac(t, y)``. By default it is found by differences.
     jac_sparsity : array_like or sparse matrix, optional
         Where the Jacobian may be nonzero; ignored if `jac` is given. Without it, a system of 40
-        or more equations is searched for its pattern, at the cost of n calls of `fun`.
+        or more equations is searched for its pattern, for a few times sqrt(n) calls of `fun`.
     lband, uband : int, optional
         Diagonals of the Jacobian below and above the main one. A dense `jac` must then be
         packed as for LSODA: ``packed[uband + i - j, j] = jac[i, j]``.

@@ -17,12 +17,13 @@ from ._control.stepper import Stepper
 from ._control.stops import stops_between, window
 from ._linalg.pattern import Pattern
 from ._problem.affine import AffineRHS
-from ._problem.differences import DifferencedJacobian, read_sparsity
+from ._problem.differences import DifferencedJacobian
 from ._problem.jacobian import GivenJacobian, Jacobian
 from ._problem.mass import Mass
 from ._problem.matrices import SEARCH_ZEROS_FROM
 from ._problem.problem import Problem
 from ._problem.rhs import RightHandSide
+from ._problem.sparsity import read_sparsity
 from ._problem.tolerance import Tolerance
 from ._scheme.arithmetic import DOUBLE
 

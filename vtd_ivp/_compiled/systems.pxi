@@ -1,8 +1,11 @@
 # The kernel's shifted systems: dense or banded, in lanes when narrow and by LAPACK when not.
 
 cdef enum:
-    # Up to this many multiplications per column the lanes beat LAPACK.
-    LANES_WORK = 1200
+    # Up to this many multiplications per column the lanes beat LAPACK,
+    LANES_WORK = 4000
+    # but idle lanes take memory, which counts beyond this many entries unless the band is slim.
+    LANES_SIZE = 1000000
+    SLIM_HEIGHT = 16
 
 
 @cython.final
@@ -31,7 +34,8 @@ cdef class Systems:
         else:
             self.lower = self.upper = self.n - 1
             self.stride = self.n
-        self.in_lanes = layout.work()[0] <= LANES_WORK * self.n
+        self.in_lanes = (layout.work()[0] <= LANES_WORK * self.n
+                         and self.size <= max(LANES_SIZE, SLIM_HEIGHT * self.n))
         mass, jacobian = layout.patterns
         self.mass_size, self.jacobian_size = mass.size, jacobian.size
         self.mass_places = self.places(layout, mass)

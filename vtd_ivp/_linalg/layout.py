@@ -23,8 +23,8 @@ NARROW_BAND = 64
 FULL_BAND = 3
 # Below this many off-diagonals a reordering cannot gain enough to pay for itself.
 WORTH_REORDERING = 6
-# A matrix this small is factorised faster densely than by SuperLU.
-SMALL_MATRIX = 100
+# So does any band or full matrix whose LU takes no more multiplications than this.
+SMALL_WORK = 3e6
 # SuperLU keeps a diagonal pivot down to this share of the largest in its column.
 DIAGONAL_PIVOT_THRESHOLD = 0.01
 # Without padded supernodes and with narrow panels, 2-D grids factorised a quarter faster.
@@ -233,6 +233,6 @@ def choose_layout(patterns: Sequence[Pattern]) -> Layout:
         graph = sum(pattern.matrix(np.ones(pattern.size)) for pattern in patterns)
         order = reverse_cuthill_mckee(sparse.csr_matrix(graph), symmetric_mode=False)
         band = min(band, BandLayout(patterns, np.argsort(order)), key=lambda each: each.size)
-    if band.height < n and (band.width <= NARROW_BAND or band.size <= FULL_BAND * entries):
-        return band
-    return DenseLayout(patterns) if n <= SMALL_MATRIX else SparseLayout(patterns)
+    best = band if band.height < n else DenseLayout(patterns)
+    narrow = band.width <= NARROW_BAND or band.size <= FULL_BAND * entries
+    return best if narrow or best.work()[0] <= SMALL_WORK else SparseLayout(patterns)

@@ -16,7 +16,7 @@ from .blas import one_blas_thread
 from .layout import Layout, Solve
 
 # Entries in the factors from which a solve outlasts the hand-over to a thread.
-THREADED_FILL = 50_000
+THREADED_FILL = 100_000
 
 
 def available_cores() -> int:

@@ -1,43 +1,26 @@
-"""The Jacobian by grouped differences, and the search for its pattern."""
+"""The Jacobian by grouped differences."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from .._common import Array, quiet
 from .._linalg.pattern import Pattern, PatternGrew
 from .._scheme.arithmetic import Arithmetic
 from .jacobian import Jacobian
-from .matrices import DENSE_SHARE, check_shape, numbers
 from .rhs import RightHandSide
+from .sparsity import find_pattern
 from .tolerance import Tolerance
 
 # An algebraic equation may add a small variable to the largest one. An increment survives that
 # with three digits if it is this many roundings of the largest.
 SURVIVING_ROUNDINGS = 1e3
-# Relative size of the moves that reveal which entries exist.
-PROBE = 1e-4
-# The search gives up on sparsity no sooner than this many full columns would fill in.
-PATIENCE = 8
 # A directional derivative this far from the pattern's Jacobian calls for a new search.
 MISMATCH = 0.01
 # A vectorized `fun` gets all groups at once up to this many numbers.
 LARGEST_BATCH = 4_000_000
-
-
-def read_sparsity(value: Any, n: int) -> Pattern:
-    """Read the option `jac_sparsity`."""
-    if not sparse.issparse(value):
-        value = numbers("`jac_sparsity`", value, complex if np.iscomplexobj(value) else float)
-    check_shape("`jac_sparsity`", value.shape, (n, n))
-    if sparse.issparse(value):
-        # Stored zeros count: a Jacobian at y0 passed as the pattern is full of them.
-        entries = sparse.coo_array(value.tocsr())
-        return Pattern.of(n, entries.row, entries.col)
-    return Pattern.of(n, *value.nonzero())
 
 
 class DifferencedJacobian(Jacobian):
@@ -104,29 +87,8 @@ class DifferencedJacobian(Jacobian):
 
     def search_pattern(self, t: float, y: Array) -> None:
         """Replace the dense pattern by the entries that exist near this state, if they are few."""
-        self.pattern = self._existing(t, y)
+        self.pattern = find_pattern(self._rhs, t, y, self._tolerance.typical(y))
         self._guessed = not self.pattern.dense
-
-    def _existing(self, t: float, y: Array) -> Pattern:
-        rhs, n = self._rhs, len(y)
-        # Off the given state, whose zeros and symmetries hide entries, and towards zero,
-        # where a fraction stays in its range.
-        with quiet():
-            steps = PROBE * np.random.default_rng(0).uniform(0.5, 1, n) * self._tolerance.typical(y)
-            steps = np.where(abs(y) > 2 * abs(steps), -np.sign(y.real + (y.real == 0)), 1) * steps
-        state = y + steps
-        base = rhs.uncounted(t, state)
-        rows, total = [], 0
-        for column in range(n):
-            kept = state[column]
-            state[column] += steps[column]
-            rows.append(np.flatnonzero(rhs.uncounted(t, state) != base))
-            state[column] = kept
-            total += len(rows[-1])
-            if total > DENSE_SHARE * n * min(column + 1 + PATIENCE / DENSE_SHARE, n):
-                return Pattern(n)
-        columns = np.repeat(np.arange(n), [len(each) for each in rows])
-        return Pattern.of(n, np.concatenate(rows), columns).joined(Pattern.band(n, 0, 0))
 
     def review(self, t: Any, y: Array) -> None:
         """See `Jacobian`."""
@@ -147,7 +109,7 @@ class DifferencedJacobian(Jacobian):
             if (abs(moved - base - matrix @ move) <= allowed).all():
                 return
         known = self.pattern.size
-        self._widen(self._existing(t, y))
+        self._widen(find_pattern(self._rhs, t, y, self._tolerance.typical(y)))
         self._guessed = not self.pattern.dense
         if self.pattern.size > known:
             raise PatternGrew
