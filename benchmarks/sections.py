@@ -69,8 +69,10 @@ def fine_heat(report: Report, cells: int) -> None:
 def scaling(report: Report, quick: bool) -> None:
     size = 1000 if quick else 10_000
     sizes = (size, 10 * size)
-    rounds = [[_banded(n) for n in sizes] for _ in range(1 if quick else ROUNDS)]
-    few, many = _fastest(rounds)
+    rounds = [[_banded(n) for n in sizes] for _ in range(1 if quick else 3 * ROUNDS)]
+    # The median pair: a short run catches the machine's fast moments more often than a long one.
+    rounds.sort(key=lambda pair: pair[1].seconds / pair[0].seconds)
+    few, many = rounds[len(rounds) // 2]
     columns = {
         "steps": ("steps", "d"),
         "calls of fun": ("nfev", "d"),

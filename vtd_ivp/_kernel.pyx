@@ -397,20 +397,25 @@ cdef class Engine:
     cdef int evaluate(self) except -1:
         """Put the load into `work`."""
         cdef Tables table = self.table
-        cdef int width = table.width, i
-        cdef double *state
-        cdef index_t c
-        memset(self.work, 0, self.n * width * sizeof(double))
+        cdef int width = table.width, stages = table.stages, i
+        cdef double *rows = self.other
+        cdef index_t n = self.n, c
         if self.load is not None:
             step = Interval(self.t, self.h, self.end, self.earliest, self.latest)
-            load = self.load(step, self.state, rows_of(self.data, self.n, width, table.size))
-            return read_rows(load, self.work, self.n, width, table.stages)
-        self.stats.nfev += table.stages
-        for i in range(table.stages):
-            state = self.calls.state()
-            for c in range(self.n):
-                state[c] = self.y[c] + self.data[c * width + i]
-            self.calls.evaluate(self.time(table.points[i]), self.work + i, width)
+            load = self.load(step, self.state, rows_of(self.data, n, width, table.size))
+            memset(self.work, 0, n * width * sizeof(double))
+            return read_rows(load, self.work, n, width, stages)
+        self.stats.nfev += stages
+        # Through one row per stage, so that a large stage array is read once and written once.
+        for c in range(n):
+            for i in range(stages):
+                rows[i * n + c] = self.y[c] + self.data[c * width + i]
+        for i in range(stages):
+            memcpy(self.calls.state(), rows + i * n, n * sizeof(double))
+            self.calls.evaluate(self.time(table.points[i]), rows + i * n)
+        for c in range(n):
+            for i in range(width):
+                self.work[c * width + i] = rows[i * n + c] if i < stages else 0
         return 0
 
     def iterate(self):
@@ -539,7 +544,7 @@ cdef class Engine:
         for c in range(self.n):
             state[c] = base[c] + gain * self.increment[c * self.table.width + self.table.end]
         self.stats.nfev += 1
-        return self.calls.evaluate(self.time(1), out, 1)
+        return self.calls.evaluate(self.time(1), out)
 
     def set_unknowns(self, unknowns):
         read_rows(unknowns, self.data, self.n, self.table.width, self.table.stages)

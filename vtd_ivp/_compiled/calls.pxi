@@ -1,10 +1,8 @@
 # The kernel's calls of the user's `fun` and `jac`, and its differences.
 
-cdef bint read_doubles(object value, index_t rows, index_t columns, double *out,
-                       index_t stride) noexcept:
+cdef bint read_doubles(object value, index_t rows, index_t columns, double *out) noexcept:
     """Copy a contiguous float64 vector (columns == 0) or matrix; refuse anything else."""
     cdef Py_buffer view
-    cdef index_t i
     cdef bint fits
     if type(value) is not ndarray:
         return False
@@ -14,13 +12,12 @@ cdef bint read_doubles(object value, index_t rows, index_t columns, double *out,
     fits = (view.format[0] == b"d" and view.format[1] == 0 and view.ndim == 1 + (columns > 0)
             and view.shape[0] == rows and (columns == 0 or view.shape[1] == columns))
     if fits:
-        for i in range(rows * (columns or 1)):
-            out[i * stride] = (<double *>view.buf)[i]
+        memcpy(out, view.buf, view.len)
     PyBuffer_Release(&view)
     return fits
 
 
-cdef bint read_floats(object value, index_t n, double *out, index_t stride) noexcept:
+cdef bint read_floats(object value, index_t n, double *out) noexcept:
     """Copy a list of Python or NumPy floats; refuse anything else."""
     cdef index_t i
     if type(value) is not list or len(<list>value) != n:
@@ -28,7 +25,7 @@ cdef bint read_floats(object value, index_t n, double *out, index_t stride) noex
     for i in range(n):
         if not isinstance((<list>value)[i], float):
             return False
-        out[i * stride] = PyFloat_AS_DOUBLE((<list>value)[i])
+        out[i] = PyFloat_AS_DOUBLE((<list>value)[i])
     return True
 
 
@@ -72,12 +69,11 @@ cdef class Calls:
             self.argument_data = data_of(self.argument)
         return self.argument_data
 
-    cdef int evaluate(self, object t, double *out, index_t stride) except -1:
+    cdef int evaluate(self, object t, double *out) except -1:
         """Call `fun` at what was written to `state()`."""
         value = self.fun(t, self.argument)
-        if not (read_doubles(value, self.n, 0, out, stride)
-                or read_floats(value, self.n, out, stride)):
-            read_doubles(self.rhs.convert(value), self.n, 0, out, stride)
+        if not (read_doubles(value, self.n, 0, out) or read_floats(value, self.n, out)):
+            read_doubles(self.rhs.convert(value), self.n, 0, out)
         return 0
 
     cdef int linearize(self, object t, double *y, double *change, index_t stride,
@@ -90,12 +86,12 @@ cdef class Calls:
         elif self.dense_jac:
             self.stats.njev += 1
             value = self.jac(t, vector_of(y, self.n, 1))
-            if not read_doubles(value, self.n, self.n, out, 1):
-                read_doubles(self.jacobian.convert(value), self.size, 0, out, 1)
+            if not read_doubles(value, self.n, self.n, out):
+                read_doubles(self.jacobian.convert(value), self.size, 0, out)
         else:
             value = self.jacobian.values(t, vector_of(y, self.n, 1),
                                          vector_of(change, self.n, stride))
-            read_doubles(value, self.size, 0, out, 1)
+            read_doubles(value, self.size, 0, out)
         for e in range(self.size):
             poison += 0 * out[e]
         return poison == 0
@@ -132,7 +128,7 @@ cdef class Calls:
             state = self.state()
             for c in range(n):
                 state[c] = self.moved[c] if self.groups[c] == group else y[c]
-            self.evaluate(t, self.results + group * n, 1)
+            self.evaluate(t, self.results + group * n)
         for c in range(n):
             self.moved[c] = 1 / (self.moved[c] - y[c])
         for c in range(n):
