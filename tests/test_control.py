@@ -129,7 +129,7 @@ def test_a_callback_sees_each_step_and_cannot_spoil_it():
         assert 0 < step.error <= 1 and step.r == 4 and step.h == step.t - step.t_old
         seen.append([step.steps, step.t, *step.y])
         step.y[:] = np.nan
-        return step.y
+        return step.y if step.steps % 2 else 80  # only True stops a run
 
     res = solved(orbit, (0, 9), ORBIT_START, r=4, callback=callback)
     assert_array_equal(np.transpose(seen), np.vstack([np.arange(len(res.t)), res.t, res.y])[:, 1:])

@@ -110,10 +110,8 @@ def _meet_hidden_constraints(problem: Problem, behind: Stop, ahead: Stop, y: Arr
     newton.use(collocation(problem, table, None))
     times = window(behind, ahead)
     engine.confine(*times)
-    size, room = (
-        TRIAL_SHARE * first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE),
-        ahead.time - t,
-    )
+    size = TRIAL_SHARE * first_step(problem, t, ahead.time, times, y, TRIAL_DEGREE)
+    room = ahead.time - t
     if abs(room) < TRIAL_ROOM * size:
         return y
     h = copysign(min(size, abs(room)), room)

@@ -80,7 +80,7 @@ class Monitor:
             )
             try:
                 answer = self._callback(record)
-                self._stopped = bool(np.isscalar(answer) and answer)
+                self._stopped = answer is True or answer is np.True_
             except StopIteration:
                 self._stopped = True
 
