@@ -20,11 +20,14 @@ RISE_SHARE = 0.5
 MAX_RISE = 0.3
 MAX_FALL = 0.2
 # The step size, and so the factors, are kept while the step could grow by no more than
-# 1 + HOLD * sqrt(cost of the factors in iterations), or should shrink by no more than KEEP over
-# the root of that.
+# 1 + HOLD * sqrt(cost of the factors in iterations).
 HOLD = 0.4
 MAX_HOLD = 3.0
+# They are also kept, at the risk of a rejection, while it should shrink to no less than
+# KEEP / (1 + KEEP_PER_COST * that cost).
 KEEP = 0.95
+KEEP_PER_COST = 0.07
+LEAST_KEEP = 0.55
 
 # The probe for the first step moves the state by this share of its size.
 PROBE = 0.01
@@ -55,7 +58,7 @@ class StepSizeControl:
         self._exponent = 1 / (r + 1)
         self._ideal *= factor
         self._hold = min(1 + HOLD * factor_cost**0.5, MAX_HOLD)
-        self._keep = KEEP / self._hold**0.5
+        self._keep = max(KEEP / (1 + KEEP_PER_COST * factor_cost), LEAST_KEEP)
 
     def accepted(self, h: float, error: float) -> float:
         """Return the size of the next step."""
