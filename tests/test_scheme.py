@@ -4,7 +4,6 @@ from math import factorial, perm
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.interpolate import pade
 from support import solved
 
 from vtd_ivp import Scheme
@@ -43,10 +42,15 @@ def test_known_rules():
 def test_a_step_multiplies_by_the_pade_approximant(r, k, both_paths):
     below = r - k // 2 + (k % 2 == 0)
     above = below - (k % 2 == 0)
-    p, q = pade([1 / factorial(j) for j in range(above + below + 1)], below, above)
+    mpmath = pytest.importorskip("mpmath")
+    with mpmath.workdps(40):
+        series = [1 / mpmath.factorial(j) for j in range(above + below + 1)]
+        # mpmath wants a numerator of at least degree one.
+        pade = mpmath.pade(series, above, below) if above else ([1], [1, -1])
+    p, q = (np.polynomial.Polynomial([float(c) for c in part]) for part in pade)
     for z in (-0.7, -30.0, -1 + 3j):
         y = solved(lambda t, y, z=z: z * y, (0, 1), [1 + 0 * z], r=r, k=k, fixed_step=1).y[0, -1]
-        assert y == pytest.approx(p(z) / q(z), rel=1e-8)
+        assert y == pytest.approx(p(z) / q(z), rel=1e-11)
         assert Scheme(r, k).stability_function(z) == pytest.approx(y, rel=1e-11)
 
 
