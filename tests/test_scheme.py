@@ -45,8 +45,7 @@ def test_a_step_multiplies_by_the_pade_approximant(r, k, both_paths):
     mpmath = pytest.importorskip("mpmath")
     with mpmath.workdps(40):
         series = [1 / mpmath.factorial(j) for j in range(above + below + 1)]
-        # mpmath wants a numerator of at least degree one.
-        pade = mpmath.pade(series, above, below) if above else ([1], [1, -1])
+        pade = mpmath.pade(series, above, below)
     p, q = (np.polynomial.Polynomial([float(c) for c in part]) for part in pade)
     for z in (-0.7, -30.0, -1 + 3j):
         y = solved(lambda t, y, z=z: z * y, (0, 1), [1 + 0 * z], r=r, k=k, fixed_step=1).y[0, -1]
