@@ -109,8 +109,7 @@ def build_stepper(
 ) -> Stepper:
     """Prepare the first step."""
     stops = stops_between(t0, bound, limits.tstops)
-    earliest, latest = window(stops[-1], stops[-2])
-    start = min(max(t0, earliest), latest)
+    start = window(stops[-1], stops[-2]).nearest(t0)
     slope = problem.rhs(start, y0)
     if not np.isfinite(slope).all():
         raise ValueError(f"`fun` must be finite at `t0` and `y0`, but returned {slope!r:.200}.")

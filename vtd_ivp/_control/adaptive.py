@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from math import copysign, inf, nextafter, ulp
+from math import inf, nextafter, ulp
 
 from scipy.integrate import OdeSolver
 
@@ -52,8 +52,7 @@ class AdaptiveStepper(Stepper):
         slope: Array | None = None,
     ) -> None:
         super().__init__(problem, method, stops, y, slope)
-        self._limits, self._t0 = limits, self.t
-        self._direction = copysign(1.0, self.stop - self.t)
+        self._limits = limits
         self._control = StepSizeControl()
         self._tune()
         self._watch = StallWatch(problem, method.k, self.t)
@@ -169,7 +168,7 @@ class AdaptiveStepper(Stepper):
 
     def _stop_at_jump(self, end: float) -> bool:
         """Look for a jump of `fun` in the failed step, and make it a stop."""
-        start, end = self._inside(self.t), self._inside(end)
+        start, end = self.window.nearest(self.t), self.window.nearest(end)
         jump = find_jump(self.problem, start, end, self.y) if start != end else None
         if jump is None:
             return False
@@ -185,7 +184,7 @@ class AdaptiveStepper(Stepper):
 
     def _reproject(self) -> None:
         with suppress(NotConsistent, HigherIndex):
-            self.y = consistent_state(self.problem, self._inside(self.t), self.y)
+            self.y = consistent_state(self.problem, self.window.nearest(self.t), self.y)
         self._build()  # the patterns may have grown
         self._begin()
 

@@ -88,9 +88,8 @@ def drowned(problem: Problem, before: Array, after: Array, share: float) -> Arra
 
 
 def _settled(problem: Problem, behind: Stop, ahead: Stop, y: Array) -> Array:
-    times = window(behind, ahead)
     try:
-        y = consistent_state(problem, min(max(behind.time, times[0]), times[1]), y)
+        y = consistent_state(problem, window(behind, ahead).nearest(behind.time), y)
     except HigherIndex:
         raise StepFailure(HIGHER_INDEX) from None
     while problem.tolerance.excess is not None:

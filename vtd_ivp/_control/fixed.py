@@ -38,7 +38,6 @@ class FixedStepper(Stepper):
     ) -> None:
         super().__init__(problem, method, stops, y)
         self._mesh, self._next = mesh, next(mesh)
-        self._t0, self._direction = self.t, 1 if self.stop > self.t else -1
 
     def _end(self) -> Any:
         stop = self.stop

@@ -13,7 +13,7 @@ from .._linalg.layout import Layout
 from .._step.engine import Engine
 from .adaptive import AdaptiveStepper
 from .settings import Limits, Method
-from .stops import Stop
+from .stops import Stop, Window
 
 MAX_STEPS = 2000
 DEGREE = 5
@@ -27,7 +27,7 @@ class _InnerStepper(AdaptiveStepper):
 
     def _confine(self) -> None:
         self.stop, time, _ = self._stops[-1]
-        self.window = (time, time)
+        self.window = Window(time, time)
         self.engine.confine(time, time)
 
     def _estimate(self) -> tuple[float, float]:
@@ -55,7 +55,7 @@ class GapCrossingStepper(AdaptiveStepper):
 
     def _cross_gap(self) -> bool:
         end = nextafter(self.t, self.stop)
-        time = self._inside(end)
+        time = self.window.nearest(end)
         stops = [Stop(end - self.t, time, time), Stop(0.0, time, time)]
         inner = _InnerStepper(self.problem, Method(DEGREE, 0), stops, self.y, Limits())
         if not inner.finish():

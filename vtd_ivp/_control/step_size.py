@@ -6,6 +6,7 @@ from math import copysign, factorial, inf, ulp
 
 from .._common import Array, quiet
 from .._problem.problem import Problem
+from .stops import Window
 
 SAFETY = 0.83
 MAX_GROWTH = 10.0
@@ -98,7 +99,7 @@ def first_step(
     problem: Problem,
     t: float,
     stop: float,
-    window: tuple[float, float],
+    window: Window,
     y: Array,
     r: int,
     slope: Array | None = None,
@@ -107,7 +108,7 @@ def first_step(
     tolerance, mass = problem.tolerance, problem.mass
     span, least = tolerance.time_scale, FEW_NUMBERS * ulp(t)
     if slope is None:
-        slope = problem.rhs(min(max(t, window[0]), window[1]), y)
+        slope = problem.rhs(window.nearest(t), y)
     with quiet():
         # The row sums stand in for M, which may be singular and is not worth a solve here.
         inverse = (
@@ -128,7 +129,7 @@ def first_step(
         moved = y + signed * inverse * slope
     if not speed < inf or probe == 0:
         return max(probe, least)
-    later = problem.rhs(min(max(t + signed, window[0]), window[1]), moved)
+    later = problem.rhs(window.nearest(t + signed), moved)
     with quiet():
         change = float((abs(later - slope) * weights).max())
     if not change < inf or change == speed == 0:

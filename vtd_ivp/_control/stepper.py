@@ -45,6 +45,7 @@ class Stepper(ABC):
         self.problem, self.method, self.stats = problem, method, problem.stats
         self._stops, self._behind = stops, stops.pop()
         self.t, self.y = self._behind.time, y
+        self._t0, self._direction = self.t, 1 if stops[-1].time > self.t else -1
         self.reported = y  # the state as the caller knows it
         self.error: Any = 0.0
         self._usual = 0.0  # the last step that was no sliver
@@ -123,7 +124,7 @@ class Stepper(ABC):
                 if derive and sampling != self._derivatives.sampling:
                     continue  # Taylor arithmetic has proved wrong, perhaps at the start too
                 if trouble is Trouble.DIVERGED:
-                    self.problem.jacobian.review(self._inside(self.t), self.y)
+                    self.problem.jacobian.review(self.window.nearest(self.t), self.y)
                 return trouble
             except PatternGrew:
                 self._rebuild()
@@ -182,10 +183,6 @@ class Stepper(ABC):
         self._series = chebyshev.pad(line, self.table.r + 2)
         self._build()  # the patterns may have grown
         self._begin()
-
-    def _inside(self, t: Any) -> Any:
-        """Return the nearest time at which `fun` may be called."""
-        return min(max(t, self.window[0]), self.window[1])
 
     def step(self) -> None:
         """Make one step, or raise `StepFailure`."""

@@ -30,6 +30,17 @@ class Stop(NamedTuple):
     after: Any
 
 
+class Window(NamedTuple):
+    """The times at which `fun` may be called between two stops."""
+
+    earliest: Any
+    latest: Any
+
+    def nearest(self, t: Any) -> Any:
+        """Return the nearest of these times."""
+        return min(max(t, self.earliest), self.latest)
+
+
 def stops_between(t0: Any, bound: Any, tstops: Sequence[float]) -> list[Stop]:
     """Return the start, the stops inside the span and the end, last first."""
     direction = 1 if bound > t0 else -1
@@ -45,12 +56,12 @@ def stops_between(t0: Any, bound: Any, tstops: Sequence[float]) -> list[Stop]:
     return stops
 
 
-def window(behind: Stop, ahead: Stop) -> tuple[Any, Any]:
-    """Return the earliest and latest time at which to call `fun` between two stops."""
+def window(behind: Stop, ahead: Stop) -> Window:
+    """Return the window between two stops."""
     first, last = behind.after, ahead.before
     if (last > first) != (ahead.time > behind.time):
         first = last = behind.time + (ahead.time - behind.time) / 2
-    return (first, last) if first <= last else (last, first)
+    return Window(first, last) if first <= last else Window(last, first)
 
 
 def find_jump(problem: Problem, start: float, end: float, y: Array) -> Stop | None:

@@ -157,7 +157,7 @@ class Derivatives:
         self, step: Interval, end: int, points: Array, states: Array, count: int
     ) -> tuple[Array, bool]:
         """Differentiate the interpolant of samples, and tell whether it resolves them."""
-        values = np.array([self._rhs(step.time(x), y) for x, y in zip(points, states, strict=True)])
+        values = self._rhs.on_step(step, points, states)
         with quiet():
             series = sampling_rule(self._degree, self._arithmetic)[1] @ (values - values[-end])
             tails = np.maximum.accumulate(abs(series[::-1]))[::-1]

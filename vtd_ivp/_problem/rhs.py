@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, Stats
+from .._common import Array, Interval, Stats
 from .matrices import check_shape, numbers
 
 
@@ -28,6 +28,11 @@ class RightHandSide:
         """Evaluate at one state."""
         self.stats.nfev += 1
         return self.uncounted(t, y)
+
+    def on_step(self, step: Interval, points: Array, states: Array) -> Array:
+        """Evaluate at fractions of a step, with one row of `states` and of the result for each."""
+        values = [self(step.time(x), y) for x, y in zip(points, states, strict=True)]
+        return np.array(values).reshape(states.shape)
 
     def uncounted(self, t: Any, y: Array) -> Array:
         """Evaluate for a Jacobian, which SciPy leaves out of `nfev`."""

@@ -159,10 +159,9 @@ class Engine:
         """Factorise the shifted matrices for this step; return whether that worked."""
         problem, h = self._problem, float(self._step.h)
         parts = self._table.decoupling
-        complex_ = np.iscomplexobj(self._arithmetic.lower(self._y))
-        self._complex = complex_
+        self._complex = np.iscomplexobj(self._arithmetic.lower(self._y))
         shifts, self._forward, self._backward = (
-            (parts.shifts, parts.forward, parts.backward) if complex_ else parts.halved()
+            (parts.shifts, parts.forward, parts.backward) if self._complex else parts.halved()
         )
         problem.stats.nlu += len(shifts)
         try:

@@ -56,11 +56,9 @@ def collocation(problem: Problem, table: Tableau, derivatives: Derivatives | Non
         with quiet():
             states = data[: end + 1] + y
         if table.right == 1:
-            return np.array(
-                [rhs(step.time(x), z) for x, z in zip(table.nodes, states, strict=True)]
-            )
+            return rhs.on_step(step, table.nodes, states)
         assert derivatives is not None
-        interior = [rhs(step.time(x), z) for x, z in zip(table.nodes[:end], states, strict=False)]
+        interior = rhs.on_step(step, table.nodes[:end], states[:end])
         with quiet():
             series = full_series(table, y, data)
         taylor = np.vstack([states[end], data[end + 1 : table.stages]])
@@ -100,7 +98,7 @@ def gauss(problem: Problem, table: Tableau, derivatives: Derivatives, count: int
     def load(step: Interval, y: Array, data: Array) -> Array:
         with quiet():
             states = rule.states @ data + y
-        values = np.array([rhs(step.time(x), z) for x, z in zip(rule.points, states, strict=True)])
+        values = rhs.on_step(step, rule.points, states)
         with quiet():
             result = rule.from_values @ values
             if table.right == 1:
