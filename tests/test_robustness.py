@@ -225,6 +225,15 @@ def test_fun_may_reuse_overwrite_and_keep_its_arrays(options):
     assert all((view == copy).all() for view, copy in kept)
 
 
+def with_explicit_byte_order(values):
+    """As from `loadmat` or ctypes: the buffer format is "<d" and not "d"."""
+    return values.astype(np.dtype(float).newbyteorder("<"))
+
+
+def unaligned(values):
+    return np.frombuffer(b"-" + values.tobytes(), offset=1).reshape(values.shape)
+
+
 @pytest.mark.parametrize(
     "convert",
     [
@@ -234,10 +243,19 @@ def test_fun_may_reuse_overwrite_and_keep_its_arrays(options):
         lambda v: np.repeat(v, 2)[::2],
         lambda v: v.astype(">f8"),
         lambda v: v + 0j,
+        with_explicit_byte_order,
+        unaligned,
     ],
 )
 def test_results_of_any_form(convert):
     assert_solves_stiff(solved(lambda t, y: convert(stiff(t, y)), (0, 1), START, **TIGHT))
+
+
+@pytest.mark.parametrize("convert", [with_explicit_byte_order, unaligned, np.asfortranarray])
+def test_jacobians_of_any_form(convert):
+    plain = solved(stiff, (0, 1), START, jac=lambda t, y: STIFF, tstops=[0.5], **TIGHT)
+    res = solved(stiff, (0, 1), START, jac=lambda t, y: convert(STIFF), tstops=[0.5], **TIGHT)
+    assert_array_equal(res.y, plain.y)
 
 
 @pytest.mark.parametrize("vectorized", [False, True])

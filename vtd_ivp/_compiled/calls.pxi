@@ -73,7 +73,7 @@ cdef class Calls:
         """Call `fun` at what was written to `state()`."""
         value = self.fun(t, self.argument)
         if not (read_doubles(value, self.n, 0, out) or read_floats(value, self.n, out)):
-            read_doubles(self.rhs.convert(value), self.n, 0, out)
+            read_rows(self.rhs.convert(value)[None], out, self.n, 1, 1)
         return 0
 
     cdef int linearize(self, object t, double *y, double *change, index_t stride,
@@ -87,11 +87,11 @@ cdef class Calls:
             self.stats.njev += 1
             value = self.jac(t, vector_of(y, self.n, 1))
             if not read_doubles(value, self.n, self.n, out):
-                read_doubles(self.jacobian.convert(value), self.size, 0, out)
+                read_rows(self.jacobian.convert(value)[None], out, self.size, 1, 1)
         else:
             value = self.jacobian.values(t, vector_of(y, self.n, 1),
                                          vector_of(change, self.n, stride))
-            read_doubles(value, self.size, 0, out)
+            read_rows(value[None], out, self.size, 1, 1)
         for e in range(self.size):
             poison += 0 * out[e]
         return poison == 0
