@@ -1,20 +1,15 @@
 """Keeping BLAS to one thread while ours run.
 
 OpenBLAS's threads spin between calls. Beside SuperLU, whose BLAS calls are small, they gain
-nothing and take the cores from the shifted systems. threadpoolctl would do this for every
-BLAS, but is no requirement of this package, and SciPy's wheels all bring OpenBLAS.
+nothing and take the cores from the shifted systems.
 """
 
 from __future__ import annotations
 
-import ctypes
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+import threading
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_blas
 
 from .._common import Array
 
@@ -22,33 +17,31 @@ from .._common import Array
 THREADED_PRODUCT = 30_000
 
 
-@cache
-def _openblas() -> tuple[Any, Any] | None:
-    """Return the functions that get and set the threads of the OpenBLAS behind SciPy."""
-    try:
-        library = ctypes.CDLL(cython_blas.__file__)
-    except OSError:
-        return None
-    for prefix in ("scipy_openblas", "openblas"):
-        names = f"{prefix}_get_num_threads", f"{prefix}_set_num_threads"
-        if all(hasattr(library, name) for name in names):
-            return getattr(library, names[0]), getattr(library, names[1])
-    return None
+class _SharedLimit:
+    """The limit is the whole process's, so of overlapping runs the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+        self._libraries: Any = None
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._libraries is None:
+                from threadpoolctl import ThreadpoolController  # most runs never need it
+
+                self._libraries = ThreadpoolController().select(user_api="blas")
+            if self._users == 0:
+                self._limit = self._libraries.limit(limits=1)
+            self._users += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limit.restore_original_limits()
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """Limit SciPy's OpenBLAS for a while; leave any other BLAS alone."""
-    functions = _openblas()
-    threads = functions[0]() if functions else 1
-    if not functions or threads == 1:  # of overlapping runs, only the first restores the count
-        yield
-        return
-    functions[1](1)
-    try:
-        yield
-    finally:
-        functions[1](threads)
+one_blas_thread = _SharedLimit()
 
 
 def mix(matrix: Array, rows: Array) -> Array:

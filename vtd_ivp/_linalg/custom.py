@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._common import Array
-from .layout import DenseLayout, Layout, LinearSolverError, Solve, SparseLayout
+from .layout import DenseLayout, Layout, LinearSolverError, SparseLayout
 from .pattern import Pattern
+from .workers import Solve
 
 # A solution that leaves more of the residual would make Newton's increments look small.
 LARGEST_RESIDUAL = 0.1
@@ -37,6 +38,10 @@ class CustomLayout(Layout):
     def work(self) -> tuple[float, float]:
         """See `Layout`."""
         return self._storage.work()
+
+    def factorize(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
+        """Leave the rows as they are, since the user's solver may count on symmetry."""
+        return self.factor(self.assemble(factors, values))
 
     def factor(self, storage: Array) -> Solve:
         """See `Layout`."""

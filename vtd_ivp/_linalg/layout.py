@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import nullcontext
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,10 @@ from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
-from .._common import Array
+from .._common import Array, StepFailure
 from .blas import one_blas_thread
 from .pattern import Pattern
-
-Solve = Callable[[Array], Array]
+from .workers import Solve, Worker, run_all
 
 # Up to this many off-diagonals, band LU beat SuperLU on 2-D grids.
 NARROW_BAND = 64
@@ -30,6 +31,7 @@ DIAGONAL_PIVOT_THRESHOLD = 0.01
 # Without padded supernodes and with narrow panels, 2-D grids factorised a quarter faster.
 RELAXED_SUPERNODES = 1
 PANEL_SIZE = 4
+LARGEST_EXPONENT = 1000  # of a row's scale, in powers of two
 
 
 class LinearSolverError(Exception):
@@ -44,6 +46,7 @@ class Layout(ABC):
     # Whether solves are exact to rounding, and whether they gain from running in threads.
     direct = True
     threadable = False
+    arranged = True  # false until a first factorisation has fixed the order of the unknowns
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:
         self.n = patterns[0].n
@@ -52,7 +55,7 @@ class Layout(ABC):
 
     @abstractmethod
     def places(self, pattern: Pattern) -> Array:
-        """Return the position of each entry of a pattern."""
+        """Return the position of each entry of a pattern that is not dense."""
 
     @abstractmethod
     def factor(self, storage: Array) -> Solve:
@@ -65,19 +68,41 @@ class Layout(ABC):
     def assemble(self, factors: Sequence[Any], values: Sequence[Array]) -> Array:
         """Add up multiples of matrices, one for each pattern."""
         if self._places is None:
-            self._places = [self.places(pattern) for pattern in self.patterns]
+            self._places = [None if p.dense else self.places(p) for p in self.patterns]
         storage = np.zeros(self.size, dtype=np.result_type(*factors, *(v.dtype for v in values)))
         for places, factor, entries in zip(self._places, factors, values, strict=True):
-            storage[places] += factor * entries
+            if places is None:
+                storage.reshape(self.n, self.n)[...] += factor * entries.reshape(self.n, self.n).T
+            else:
+                storage[places] += factor * entries
         return storage
 
-    def prepare(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve | None:
-        """Do what the first factorisation must do alone, and return it if one was made."""
+    @property
+    def home(self) -> Worker | None:
+        """The thread that makes the factors, where it matters which."""
         return None
 
+    def factorize(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
+        """Assemble and factorise with rows of one size, so that no pivot depends on their units."""
+        parts = list(zip(self.patterns, factors, values, strict=True))
+        sizes = sum(abs(factor) * p.row_sums(abs(entries)) for p, factor, entries in parts)
+        if not np.all(sizes):
+            raise LinearSolverError("the matrix is singular")
+        scale = np.ldexp(1.0, -np.frexp(sizes)[1].clip(-LARGEST_EXPONENT, LARGEST_EXPONENT))
+        solve = self.factor(self.assemble(factors, [p.scale_rows(v, scale) for p, _, v in parts]))
+        return lambda b: solve(b * scale)
+
+    def factor_in(
+        self, owner: Worker | None, factors: Sequence[Any], values: Sequence[Array]
+    ) -> Solve:
+        """Factorise, from within the thread of `owner`."""
+        make = partial(self.factorize, factors, values)
+        return make() if owner is None else owner.own(make)
+
     def solver(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
-        """Assemble and factorise."""
-        return self.prepare(factors, values) or self.factor(self.assemble(factors, values))
+        """Factorise a single matrix."""
+        with one_blas_thread if self.threadable else nullcontext():
+            return run_all([partial(self.factor_in, self.home, factors, values)], [self.home])[0]
 
 
 class DenseLayout(Layout):
@@ -91,8 +116,6 @@ class DenseLayout(Layout):
 
     def places(self, pattern: Pattern) -> Array:
         """See `Layout`."""
-        if pattern.dense:
-            return np.arange(self.size).reshape(self.n, self.n).T.ravel()
         return pattern.columns * self.n + pattern.rows
 
     def matrix(self, storage: Array) -> Array:
@@ -155,14 +178,15 @@ class SparseLayout(Layout):
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:
         super().__init__(patterns)
-        self._ordered = False
+        self.arranged = False
         self._arrange(np.arange(self.n))
         self._fill = self.size
 
     def _arrange(self, rank: Array) -> None:
         self.rank = rank
-        rows = np.concatenate([rank[pattern.rows] for pattern in self.patterns])
-        columns = np.concatenate([rank[pattern.columns] for pattern in self.patterns])
+        # With the whole diagonal, since SuperLU can crash on a pattern that is singular.
+        rows = np.concatenate([rank, *(rank[pattern.rows] for pattern in self.patterns)])
+        columns = np.concatenate([rank, *(rank[pattern.columns] for pattern in self.patterns)])
         self._transposed = Pattern.of(self.n, columns, rows)
         self._indices = self._transposed.columns.astype(np.intc)
         self._starts = self._transposed.starts.astype(np.intc)
@@ -178,33 +202,40 @@ class SparseLayout(Layout):
         """View the storage as a CSC array."""
         return sparse.csc_array((storage, self._indices, self._starts), shape=(self.n, self.n))
 
-    def superlu(self, storage: Array) -> Any:
-        """Return SuperLU's own factor object."""
+    @cached_property
+    def home(self) -> Worker | None:
+        """See `Layout`."""
+        return Worker()
+
+    def factor(self, storage: Array) -> Solve:
+        """See `Layout`."""
+        lu = self._superlu(storage)
+        if self.arranged:
+            return _permuted(lu.solve, self.rank)
+        self.arranged, self._fill = True, lu.nnz
+        self._arrange(lu.perm_c.astype(np.intp))
+        return lu.solve
+
+    def _superlu(self, storage: Array) -> Any:
+        if not np.isfinite(storage).all():
+            raise LinearSolverError("the matrix is not finite")
         try:
             return splu(
                 self.matrix(storage),
-                permc_spec="NATURAL" if self._ordered else "MMD_AT_PLUS_A",
+                permc_spec="NATURAL" if self.arranged else "MMD_AT_PLUS_A",
                 diag_pivot_thresh=DIAGONAL_PIVOT_THRESHOLD,
                 relax=RELAXED_SUPERNODES,
                 panel_size=PANEL_SIZE,
                 options={"SymmetricMode": True},
             )
-        except RuntimeError as error:
-            raise LinearSolverError("the matrix is singular") from error
-
-    def prepare(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve | None:
-        """See `Layout`."""
-        if self._ordered:
-            return None
-        with one_blas_thread():
-            lu = self.superlu(self.assemble(factors, values))
-        self._ordered, self._fill = True, lu.nnz
-        self._arrange(lu.perm_c.astype(np.intp))
-        return lu.solve
-
-    def factor(self, storage: Array) -> Solve:
-        """See `Layout`."""
-        return _permuted(self.superlu(storage).solve, self.rank)
+        # It reports a failed allocation as any of these, the last if its byte count overflows.
+        except (MemoryError, RuntimeError, SystemError) as error:
+            if "singular" in str(error):
+                raise LinearSolverError("the matrix is singular") from error
+            raise StepFailure(
+                f"SuperLU ran out of memory on {self.n} unknowns ({error!r}). Pass "
+                '`linear_solver="krylov"`, or a lower `r`, which needs fewer factors.'
+            ) from error
 
     def work(self) -> tuple[float, float]:
         """See `Layout`."""

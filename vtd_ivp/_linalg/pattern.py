@@ -98,6 +98,18 @@ class Pattern:
             return values.reshape(self.n, self.n)
         return sparse.csr_array((values, self.columns, self.starts), shape=(self.n, self.n))
 
+    def row_sums(self, values: Array) -> Array:
+        """Add up real entries in each row."""
+        if self.dense:
+            return self.matrix(values).sum(axis=1)
+        return np.bincount(self.rows, values, minlength=self.n)
+
+    def scale_rows(self, values: Array, factors: Array) -> Array:
+        """Return the entries with each row multiplied by its factor."""
+        if self.dense:
+            return (self.matrix(values) * factors[:, None]).ravel()
+        return values * factors[self.rows]
+
     def find(self, keys: Array) -> Array | None:
         """Return the positions of these keys, or None if one is missing."""
         if self._keys is None:

@@ -11,8 +11,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._common import Array, quiet
-from .._linalg.layout import LinearSolverError, Solve
+from .._linalg.layout import LinearSolverError
 from .._linalg.pattern import PatternGrew
+from .._linalg.workers import Solve
 from .problem import Problem
 
 # Lengths of the Euler step, as shares of the fastest time scale seen in J.

@@ -8,8 +8,9 @@ from typing import Any
 
 from .._common import Array, Stats, StepFailure, quiet
 from .._linalg.custom import CustomLayout
-from .._linalg.layout import Layout, LinearSolverError, Solve, choose_layout
+from .._linalg.layout import Layout, LinearSolverError, choose_layout
 from .._linalg.pattern import Pattern
+from .._linalg.workers import Solve
 from .._scheme.arithmetic import DOUBLE, Arithmetic
 from .affine import AffineRHS
 from .jacobian import Jacobian

@@ -1,8 +1,10 @@
-"""Arrays of mpmath numbers. Everything here runs inside ``mpmath.workprec``."""
+"""Arrays of mpmath numbers. Everything here runs inside `working_precision`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -18,6 +20,16 @@ from .._scheme.arithmetic import Arithmetic
 
 # Exponents are unbounded, so this only has to lie below any number of interest.
 TINY_EXPONENT = -(10**7)
+
+# mpmath has one precision for the whole process, which the user's `fun` reads too.
+_PRECISION_LOCK = threading.RLock()
+
+
+@contextmanager
+def working_precision(bits: int) -> Iterator[None]:
+    """Set mpmath's precision, and keep our other threads from changing it meanwhile."""
+    with _PRECISION_LOCK, mpmath.workprec(bits):
+        yield
 
 
 def _number(value: Any) -> Any:
@@ -69,7 +81,9 @@ class Precise(Arithmetic):
 
     def round(self, decimals: Any) -> Array:
         """See `Arithmetic`."""
-        array = lift("A coefficient", decimals)
+        # The result is cached, so it must not depend on what any thread has set mpmath to.
+        convert = np.frompyfunc(lambda value: mpmath.mpf(str(value), prec=self.bits), 1, 1)
+        array = np.array(convert(np.array(decimals, dtype=object)), dtype=object)
         array.flags.writeable = False
         return array
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-import mpmath
 from scipy.integrate import OdeSolution
 from scipy.interpolate import PPoly
 
 from .._common import Array
 from .._output.solution import VTDSolution
-from ._arithmetic import lift
+from ._arithmetic import lift, working_precision
 
 
 class PreciseSolution(VTDSolution):
@@ -22,29 +21,29 @@ class PreciseSolution(VTDSolution):
 
     def __call__(self, t: Any, nu: int = 0, side: str = "left") -> Array:
         """See `VTDSolution`."""
-        with mpmath.workprec(self.precision):
+        with working_precision(self.precision):
             return (super().__call__ if self._postprocessed else super().raw)(t, nu, side)
 
     def raw(self, t: Any, nu: int = 0, side: str = "left") -> Array:
         """See `VTDSolution`."""
-        with mpmath.workprec(self.precision):
+        with working_precision(self.precision):
             return super().raw(t, nu, side)
 
     @property
     def jumps(self) -> Array:
         """See `VTDSolution`."""
-        with mpmath.workprec(self.precision):
+        with working_precision(self.precision):
             return super().jumps
 
     @property
     def error_estimates(self) -> Array:
         """See `VTDSolution`."""
-        with mpmath.workprec(self.precision):
+        with working_precision(self.precision):
             return super().error_estimates
 
     def to_ppoly(self) -> PPoly:
         """See `VTDSolution`. The result is in double precision."""
-        with mpmath.workprec(self.precision):
+        with working_precision(self.precision):
             return super().to_ppoly()
 
     def _times(self, t: Any) -> Array:

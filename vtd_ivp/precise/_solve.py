@@ -22,7 +22,7 @@ from .._problem.problem import Problem
 from .._problem.tolerance import Tolerance
 from .._scheme.scheme import MAX_DEGREE
 from .._setup import as_affine
-from ._arithmetic import Precise, is_complex, lift
+from ._arithmetic import Precise, is_complex, lift, working_precision
 from ._problem import PreciseMass, PreciseRightHandSide
 from ._solution import PreciseSolution
 
@@ -64,7 +64,7 @@ def solve(
         Regularity, from 0 to ``r + 1``.
     precision : int
         Bits in the significand. mpmath's global precision has this value during the call, and
-        its former value afterwards.
+        its former value afterwards. Calls in several threads therefore take turns.
     mass : array_like, shape (n, n) or (n,), optional
         Constant and regular mass matrix, or its diagonal.
     postprocess : int, optional
@@ -111,7 +111,7 @@ def solve(
         fun_taylor,
         as_affine(fun) is not None,
     )
-    with mpmath.workprec(arithmetic.bits):
+    with working_precision(arithmetic.bits):
         times, y = _read_mesh(mesh, arithmetic), _read_state(y0, arithmetic)
         problem = _build_problem(fun, y, mass, abs(np.diff(times)).min(), arithmetic)
         if not arithmetic.all_finite(problem.rhs(times[0], y)):

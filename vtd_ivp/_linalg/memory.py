@@ -1,0 +1,35 @@
+"""Finding out early that dense matrices do not fit into memory."""
+
+from __future__ import annotations
+
+import os
+from math import inf
+
+import numpy as np
+
+# Beside the factors: the Jacobian in use, the next one, and one that is being assembled.
+OTHER_MATRICES = 3
+ALWAYS_FITS = 2**26  # bytes
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, OSError, ValueError):  # Windows refuses the allocation itself
+        return inf
+
+
+def require_dense_room(n: int, itemsize: int, stages: int) -> None:
+    """Raise a MemoryError that names the remedies, unless a dense n x n Jacobian can be used."""
+    size = n * n * itemsize * (stages + OTHER_MATRICES)
+    try:
+        if size > ALWAYS_FITS:
+            if size > _physical_memory():
+                raise MemoryError
+            np.empty(size, dtype=np.uint8)  # never touched, so this costs no time
+    except MemoryError:
+        raise MemoryError(
+            f"A dense Jacobian of {n} x {n} and its factors need {size / 2**30:.3g} GiB, which "
+            "are not available. Pass a sparse `jac` and `mass`, `jac_sparsity`, or `lband` and "
+            '`uband`; or `linear_solver="krylov"`, which needs no matrix.'
+        ) from None
