@@ -1,5 +1,10 @@
 """Problems with known solutions, and shorthands."""
 
+import os
+import subprocess
+import sys
+import textwrap
+
 import numpy as np
 from scipy import sparse
 from scipy.integrate import solve_ivp
@@ -25,6 +30,7 @@ def solved(fun, span, y0, **options):
 
 def published(problem, rtol, **options):
     given = {"jac": problem.jac, "jac_sparsity": problem.jac_sparsity, "mass": problem.mass}
+    given["var_index"] = problem.var_index
     options = {"rtol": rtol, "atol": rtol * problem.atol_over_rtol, **given, **options}
     return solved(problem.fun, problem.t_span, problem.y0, **options)
 
@@ -38,17 +44,43 @@ def end_error(problem, res, rtol):
     return tolerances_off(y, problem.reference, rtol, rtol * problem.atol_over_rtol)
 
 
-def bounded(fun):
+def bounded(fun, most=MAX_CALLS):
     """Turn a run that would hang into a failure."""
     calls = 0
 
     def wrapper(t, y):
         nonlocal calls
         calls += 1
-        assert calls < MAX_CALLS, f"still running at t = {t}"
+        assert calls < most, f"still running at t = {t}"
         return fun(t, y)
 
     return wrapper
+
+
+def finish(solver):
+    while solver.status == "running":
+        solver.step()
+    return solver
+
+
+def python(code, **environment):
+    """Run code in a process of its own, and return the words that it prints."""
+    prelude = """
+    import threading, numpy as np, vtd_ivp
+    from scipy import sparse
+    from scipy.integrate import solve_ivp
+    from vtd_ivp import VTDMethod
+    def laplacian(m):
+        line = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(m, m))
+        return sparse.kronsum(line, line, format="csr") * m * m
+    """
+    source = textwrap.dedent(prelude) + textwrap.dedent(code)
+    done = subprocess.run(
+        [sys.executable, "-c", source], env={**os.environ, **environment}, capture_output=True,
+        text=True, timeout=200,
+    )  # fmt: skip
+    assert done.returncode == 0, done.stderr[-2000:]
+    return done.stdout.split()
 
 
 # Example 1 of Becher and Matthies.

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import problems
 import pytest
+from higher_index import ANDREWS, WATER
 from problems import PROBLEMS
 from support import end_error, published, solve, tolerances_off
 
@@ -40,6 +41,23 @@ def test_index_one_daes(name, digits, both_paths):
     with np.errstate(all="ignore"):
         res = published(PROBLEMS[name], 10.0**-digits)
     assert end_error(PROBLEMS[name], res, 10.0**-digits) < 10
+
+
+@pytest.mark.parametrize("digits", range(3, 9))
+def test_andrews_squeezer(digits):
+    rtol = 10.0**-digits
+    res = published(ANDREWS, rtol)
+    # The published angles have about nine digits.
+    assert tolerances_off(res.y[:7, -1], ANDREWS.reference[:7], rtol, rtol) < 10
+    assert res.nfev < 12_000
+
+
+@pytest.mark.parametrize("digits", range(3, 9))
+def test_water_tube(digits):
+    with np.errstate(all="ignore"):
+        res = published(WATER, 10.0**-digits)
+    assert end_error(WATER, res, 10.0**-digits) < 10
+    assert res.nfev < 30_000
 
 
 @pytest.mark.parametrize("rtol", [1e-1, 3e-2, 1e-2, 5e-3, 1e-11])

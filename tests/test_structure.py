@@ -11,15 +11,21 @@ import vtd_ivp
 ROOT = Path(vtd_ivp.__file__).parent
 LAYERS = [
     "_common",
-    "_compiled",
+    "_stats",
     "_scheme",
+    "_settings",
     "_linalg",
     "_problem",
     "_derivatives",
-    "_step",
+    "_compiled",
+    "_engine",
+    "_newton",
     "_output",
+    "_stepper",
     "_control",
-    "_options",
+    "_restarts",
+    "_guards",
+    "_run",
     "_setup",
     "_method",
     "_variants",
@@ -47,3 +53,15 @@ def test_imports(path):
             assert LAYERS.index(rest[0]) <= layer, name
         elif top == "scipy":
             assert not any(part.startswith("_") for part in rest), name
+
+
+def test_no_compiled_module_is_older_than_its_source():
+    """It would hide a change from all other tests of an editable install."""
+    if not (ROOT.parent / "setup.py").exists():
+        pytest.skip("the package is not run from its checkout")
+    for module in [*ROOT.rglob("*.so"), *ROOT.rglob("*.pyd")]:
+        stem = module.name.partition(".")[0]
+        sources = [
+            path for kind in ("py", "pyx", "pxd") for path in module.parent.glob(f"{stem}.{kind}")
+        ]
+        assert max(path.stat().st_mtime for path in sources) <= module.stat().st_mtime, module

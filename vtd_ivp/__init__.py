@@ -4,14 +4,16 @@ Pass ``method=VTDMethod`` to solve stiff systems ``M y' = F(t, y)``. The module
 `vtd_ivp.precise`, which needs mpmath, runs the same methods in any precision.
 """
 
-from ._compiled import HAS_KERNEL
+from . import _compiled
 from ._method import VTDMethod
 from ._output.solution import VTDSolution
 from ._problem.affine import AffineRHS
 from ._scheme.scheme import Scheme
 from ._variants import CGP, DG, vtd_method
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+HAS_KERNEL: bool = _compiled.HAS_KERNEL
 
 __all__ = [
     "CGP",

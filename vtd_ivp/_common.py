@@ -1,11 +1,10 @@
-"""What every layer shares: array types, counters, failures and warnings."""
+"""What every layer shares: array types, failures and warnings."""
 
 from __future__ import annotations
 
 import numbers
 import sys
 import warnings
-from dataclasses import dataclass
 from types import FrameType
 from typing import Any, NamedTuple
 
@@ -16,22 +15,6 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
-
-
-@dataclass(slots=True)
-class Stats:
-    """Work done in one run; `VTDSolution.stats` documents the fields."""
-
-    nfev: int = 0
-    njev: int = 0
-    nlu: int = 0
-    steps: int = 0
-    rejected: int = 0
-    newton_failures: int = 0
-    newton_iterations: int = 0
-    derivative_source: str | None = None
-    linear_algebra: str | None = None
-    kernel: bool = False
 
 
 class Interval(NamedTuple):

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from math import inf, isfinite, isnan
+from math import inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
-from ._common import Array, Stats, StepFailure, warn
-from ._control.monitor import Monitor
-from ._control.settings import read_method
-from ._options import read_band, read_limits, read_mesh, read_tolerance
-from ._problem.rhs import RightHandSide
-from ._scheme.arithmetic import DOUBLE
-from ._setup import as_affine, build_problem, build_stepper, digits_asked
+from ._common import Array, StepFailure
+from ._run.caller import events_of_caller
+from ._run.run import Run
+from ._setup import Setup
+from ._stats import Stats
 
 
 def _counter(name: str) -> Any:
@@ -173,86 +171,56 @@ class VTDMethod(OdeSolver):
         postprocess: int = 1,
         correction: str = "residuals",
         cascade: bool = False,
+        nonnegative: bool | ArrayLike | None = None,
         **extraneous: Any,
     ) -> None:
-        if extraneous:
-            names = ", ".join(f"`{name}`" for name in extraneous)
-            warn(f"The following arguments have no effect for a chosen solver: {names}.")
-        t0, t_bound = float(t0), float(t_bound)
-        if not isfinite(t0) or isnan(t_bound):
-            raise ValueError(
-                f"`t_span` must start at a finite time and not end at NaN: {t0, t_bound}."
-            )
         self._stats = Stats()
-        super().__init__(fun, t0, y0, t_bound, vectorized, support_complex=True)
+        super().__init__(fun, float(t0), y0, float(t_bound), vectorized, support_complex=True)
         # The base's closures refer to the solver, which would keep its factors alive.
         del self.fun, self.fun_single, self.fun_vectorized
-        self.direction = float(self.direction)
-        self.y = y = np.array(self.y)
-        n, span = self.n, abs(t_bound - t0)
-
-        tolerance = read_tolerance(rtol, atol, var_index, n, span)
-        limits = read_limits(first_step, max_step, min_step, tstops, span)
-        points = read_mesh(fixed_step, mesh, t0, t_bound, limits)
-        method = read_method(
-            self.r if r is None else r,
-            self.k if k is None else k,
-            digits_asked(tolerance, y),
-            quadrature,
-            cascade,
-            postprocess,
-            correction,
-            fun_taylor,
-            as_affine(fun) is not None,
-        )
-        self.r, self.k = method.r, method.k
-        if points is not None and rtol is None and atol is None:
-            tolerance = tolerance.at_rounding_level(DOUBLE.eps)
-        self._monitor = None
-        if max_steps is not None or callback is not None or progress is not False:
-            self._monitor = Monitor(max_steps, callback, progress, t0, t_bound)
-        band = read_band(lband, uband, n)
-        self._rhs = RightHandSide(fun, n, y.dtype, vectorized, self._stats)
-        if n == 0:
-            return
-        problem = build_problem(
-            self._rhs,
-            t0,
-            y,
-            tolerance,
-            method,
-            mass=mass,
-            jac=jac,
-            jac_sparsity=jac_sparsity,
-            band=band,
-            linear_solver=linear_solver,
-            workers=workers,
-        )
-        self._failure: str | None = None
-        if span > 0:
-            try:
-                self._stepper = build_stepper(problem, method, t0, y, t_bound, limits, points)
-            except StepFailure as failure:
-                self._failure = str(failure)
+        self.y = np.array(self.y)
+        setup = Setup(
+            fun, self.t, self.y, self.t_bound, self._stats, extraneous,
+            r=self.r if r is None else r, k=self.k if k is None else k, mass=mass, rtol=rtol,
+            atol=atol, jac=jac, jac_sparsity=jac_sparsity, lband=lband, uband=uband,
+            vectorized=vectorized, first_step=first_step, max_step=max_step, min_step=min_step,
+            fixed_step=fixed_step, mesh=mesh, tstops=tstops, max_steps=max_steps,
+            callback=callback, progress=progress, var_index=var_index,
+            linear_solver=linear_solver, workers=workers, fun_taylor=fun_taylor,
+            quadrature=quadrature, postprocess=postprocess, correction=correction,
+            cascade=cascade, nonnegative=nonnegative,
+        )  # fmt: skip
+        self.r, self.k, self.max_step = setup.method.r, setup.method.k, setup.limits.max_step
+        events = events_of_caller() if setup.mesh is None else None
+        given = self.t, self.y, self.t_bound, self.max_step
+        self._run = Run(setup.restart, setup.start(), given, setup.monitor, events)
 
     def fun(self, t: float, y: Array) -> Array:
         """Evaluate the right-hand side and count the call, as `OdeSolver` offers it."""
-        return self._rhs(t, np.asarray(y))
+        self.nfev += 1
+        return self.fun_single(t, y)
+
+    def fun_single(self, t: float, y: Array) -> Array:
+        """Evaluate the right-hand side at one state, without counting."""
+        return self._fun(t, y[:, None]).ravel() if self.vectorized else self._fun(t, y)
+
+    def fun_vectorized(self, t: float, y: Array) -> Array:
+        """Evaluate the right-hand side at the columns of `y`, without counting."""
+        if self.vectorized:
+            return self._fun(t, y)
+        values = np.empty_like(y)
+        for index, column in enumerate(y.T):
+            values[:, index] = self._fun(t, column)
+        return values
 
     def _step_impl(self) -> tuple[bool, str | None]:
-        if self._failure is None:
-            stepper = self._stepper
-            try:
-                if self._monitor is None:
-                    stepper.step()
-                else:
-                    self._monitor.step(stepper)
-            except StepFailure as failure:
-                self._failure = str(failure)
-            else:
-                self.t, self.y = stepper.t, stepper.y
-                return True, None
-        return False, f"Stopped at t = {self.t!r}. {self._failure}"
+        run = self._run
+        try:
+            run.advance(self.t, self.y, self.t_bound, self.max_step)
+        except StepFailure as failure:
+            return False, f"Stopped at t = {self.t!r}. {failure}"
+        self.t, self.y, self.direction = run.t, run.y, run.direction
+        return True, None
 
     def _dense_output_impl(self) -> DenseOutput:
-        return self._stepper.interpolant()
+        return self._run.interpolant()

@@ -1,6 +1,6 @@
-"""Loads the compiled kernel, unless it was not built or VTD_IVP_NO_KERNEL is set.
+"""The compiled kernel: an engine for problems in double precision.
 
-The other files here are the parts that `_kernel.pyx` includes.
+It is left out if it was not built, if it cannot be loaded, or if VTD_IVP_NO_KERNEL is set.
 """
 
 from __future__ import annotations
@@ -10,14 +10,15 @@ import os
 from typing import Any
 
 
-def _load() -> Any:
-    if os.environ.get("VTD_IVP_NO_KERNEL", "") not in ("", "0"):
-        return None
-    try:
-        return importlib.import_module("vtd_ivp._kernel")
-    except ImportError:
-        return None
-
-
-kernel = _load()
-HAS_KERNEL: bool = kernel is not None
+def __getattr__(name: str) -> Any:
+    # On first use, since the kernel implements interfaces of modules that import this one.
+    if name not in ("kernel", "HAS_KERNEL"):
+        raise AttributeError(name)
+    kernel = None
+    if os.environ.get("VTD_IVP_NO_KERNEL", "") in ("", "0"):
+        try:
+            kernel = importlib.import_module(".engine", __name__)
+        except Exception:  # a binary that does not fit its surroundings raises all sorts
+            kernel = None
+    globals().update(kernel=kernel, HAS_KERNEL=kernel is not None)
+    return globals()[name]

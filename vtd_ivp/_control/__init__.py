@@ -1,1 +1,1 @@
-"""Policy from step to step: sizes, degrees, stops and the end of a run."""
+"""Choosing the size and the degree of steps. Nothing here makes one."""

@@ -3,12 +3,9 @@
 from __future__ import annotations
 
 from .._scheme.scheme import MAX_DEGREE
+from .._settings import LOWEST_DEGREE
 
-# The best fixed degree on stiff test problems, as a line in the digits asked for.
-DEGREE_PER_DIGIT = 0.55
-DEGREE_OFFSET = 1.2
-LOWEST = 3
-# The degree stays this close to its start.
+# While accuracy limits the step, the degree stays this close to its start.
 BELOW, ABOVE = 2, 3
 # It moves after this many steps in a row speak for that.
 VOTES = 4
@@ -18,44 +15,58 @@ OVERHEAD = 3
 MARGIN = 1.1
 # Longer steps make Newton's method slower, so they pay only while it is at its fastest.
 FAST, SLOW = 2, 4
-
-
-def static_degree(digits: float, k: int) -> int:
-    """Return a good degree for an accuracy of this many digits."""
-    degree = max(round(DEGREE_PER_DIGIT * digits + DEGREE_OFFSET), LOWEST)
-    # Each two of k cost the mesh points as much order as one of r gains them.
-    return min(max(degree + k // 2, k + 1), MAX_DEGREE)
+# A step that something else limits takes the lowest degree whose estimate stays below this,
+IDLE = 0.03
+# and a higher one again above this.
+BUSY = 0.3
 
 
 class DegreeControl:
-    """Raises r where the solution is smooth and Newton is fast, and lowers it across kinks."""
+    """Raises r where the solution is smooth and Newton is fast, and lowers it where it is idle.
 
-    __slots__ = ("_highest", "_lowest", "_start", "_votes")
+    Attributes
+    ----------
+    factor : float
+        Set by `propose`: the factor on the step size that goes with the new degree.
+    """
 
     def __init__(self, r: int, k: int) -> None:
-        self._lowest = min(max(r - BELOW, static_degree(0, k)), r)
+        self._least = min(k + 1, r)
+        self._lowest = min(max(r - BELOW, LOWEST_DEGREE + k // 2, k + 1), r)
         self._highest = min(r + ABOVE, MAX_DEGREE)
-        self._start, self._votes = r, 0
+        self._start, self._votes, self.factor = r, 0, 1.0
 
-    def propose(self, r: int, rate: float, idle: bool, iterations: int) -> tuple[int, float]:
-        """Return the next degree, and the factor on the step size that goes with it.
+    def recover(self, r: int) -> int:
+        """Return the degree for a step that accuracy limits again."""
+        return max(r, self._lowest)
 
-        `rate` is the decay of the last step's series; `idle` says that accuracy did not limit it.
-        """
-        if rate == 0:
-            return r, 1.0
-        cost = r + 1 + OVERHEAD
-        slow = iterations >= SLOW and r > self._start
-        if slow or idle or rate > ((cost - 1) / cost) ** r:
-            self._votes = self._votes - 1 if self._votes < 0 else -1
-            if self._votes <= -VOTES and r > self._lowest:
-                self._votes = 0
-                return r - 1, rate ** (1 / r)
-        elif iterations <= FAST and rate < (cost / (MARGIN * (cost + 1))) ** (r + 2):
-            self._votes = self._votes + 1 if self._votes > 0 else 1
-            if self._votes >= VOTES and r < self._highest:
-                self._votes = 0
-                return r + 1, rate ** (-1 / (r + 2))
-        else:
-            self._votes = 0
-        return r, 1.0
+    def propose_limited(self, r: int, error: float, lower: float) -> int:
+        """Return the next degree where a bound sets the step; `lower` is the estimate of r - 1."""
+        self.factor = 1.0
+        if error > BUSY and r < self._lowest:
+            return self._vote(r, 1, 1)
+        return self._vote(r, -1 if lower < IDLE and r > self._least else 0, VOTES)
+
+    def propose(self, r: int, decay: float, idle: bool, iterations: int) -> int:
+        """Return the next degree, from the decay of the last step's series."""
+        self.factor = 1.0
+        if r < self._lowest:
+            return r + 1
+        if decay == 0:
+            return r
+        cost, vote = r + 1.0 + OVERHEAD, 0
+        if idle or (iterations >= SLOW and r > self._start) or decay > ((cost - 1) / cost) ** r:
+            vote = -1 if r > self._lowest else 0
+        elif iterations <= FAST and decay < (cost / (MARGIN * (cost + 1))) ** (r + 2):
+            vote = 1 if r < self._highest else 0
+        degree = self._vote(r, vote, VOTES)
+        if degree != r:
+            self.factor = decay ** (1.0 / r if degree < r else -1.0 / (r + 2))
+        return degree
+
+    def _vote(self, r: int, vote: int, needed: int) -> int:
+        self._votes = self._votes + vote if self._votes * vote > 0 else vote
+        if self._votes * vote < needed:
+            return r
+        self._votes = 0
+        return r + vote

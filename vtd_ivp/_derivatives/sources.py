@@ -52,12 +52,11 @@ class Derivatives:
         """
         if len(taylor) == 1:
             return self._problem.rhs(step.time(end), taylor[0])[None]
-        affine = self._problem.affine
-        if affine is None:
+        if self._problem.affine is None:
             return self._expand(step, end, taylor, series)
         forcing = self.forcing(step, end, len(taylor), taylor[0])
         with quiet():
-            return forcing - (affine.A @ taylor.T).T
+            return forcing - self._problem.affine_product(taylor)
 
     def forcing(self, step: Interval, end: int, count: int, like: Array) -> Array:
         """Expand the forcing of an affine problem."""
@@ -98,16 +97,25 @@ class Derivatives:
         states[-end] = taylor[0]
         return self._sample(step, end, points, states, len(taylor))[0]
 
+    def _outward(self, taylor: Array) -> Array:
+        """Return the curve that the user's functions get to see."""
+        floor = self._rhs.floor
+        if floor is not None:
+            taylor = np.where(floor.held, 0.0, taylor)
+            taylor[0] = floor.clipped(taylor[0])
+        return self._rhs.outward(taylor)
+
     def _from_user(self, step: Interval, end: int, taylor: Array) -> Array:
         assert self._fun_taylor is not None
         with quiet():
             powers = np.array([step.h**order for order in range(len(taylor))])[:, None]
-            curve = taylor / powers
+            curve = self._outward(taylor) / powers
         self._problem.stats.nfev += 1
         result = self._fun_taylor(step.time(end), curve)
         name = "The result of `fun_taylor`"
         result = np.array(result) if curve.dtype == object else numbers(name, result, curve.dtype)
-        check_shape(name, result.shape, taylor.shape)
+        check_shape(name, result.shape, curve.shape)
+        result = self._rhs.inward(result)
         if not (self._verified or self._agrees(step.time(end), taylor[0], result[0])):
             raise ValueError("Row 0 of the result of `fun_taylor` must equal `fun`, but differs.")
         self._verified = True
@@ -121,9 +129,12 @@ class Derivatives:
         time = np.array([step.time(end), step.h, *[0 * step.h] * (count - 2)][:count])
         self._problem.stats.nfev += 1
         try:
+            curve = self._outward(taylor)
             with quiet():
-                result = expand(rhs.fun, time, taylor.reshape(count, *rhs.shape))
-            result = result.reshape(taylor.shape).astype(taylor.dtype, casting="same_kind")
+                result = expand(rhs.fun, time, curve.reshape(count, *rhs.shape))
+            result = rhs.inward(
+                result.reshape(curve.shape).astype(curve.dtype, casting="same_kind")
+            )
         except Exception:  # any code may refuse a Taylor array; a true error recurs in sampling
             self.sampling = True
             return None

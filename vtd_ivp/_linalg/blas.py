@@ -29,16 +29,26 @@ class _SharedLimit:
             if self._libraries is None:
                 from threadpoolctl import ThreadpoolController  # most runs never need it
 
-                self._libraries = ThreadpoolController().select(user_api="blas")
+                # Other libraries do not spin, and may keep a limit for each thread.
+                found = ThreadpoolController().select(internal_api="openblas").lib_controllers
+                self._libraries = [each for each in found if each.threading_layer == "pthreads"]
             if self._users == 0:
-                self._limit = self._libraries.limit(limits=1)
+                self._counts = [library.get_num_threads() for library in self._libraries]
+                self._set([1] * len(self._counts))
             self._users += 1
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
             self._users -= 1
             if self._users == 0:
-                self._limit.restore_original_limits()
+                self._set(self._counts)
+
+    def _set(self, counts: list[int]) -> None:
+        for library, count in zip(self._libraries, counts, strict=True):
+            library.set_num_threads(count)
+            # From threadpoolctl 3.8 on, no other thread could otherwise change it back.
+            if hasattr(library, "clear_controlling_thread"):
+                library.clear_controlling_thread()
 
 
 one_blas_thread = _SharedLimit()

@@ -46,6 +46,7 @@ class Layout(ABC):
     # Whether solves are exact to rounding, and whether they gain from running in threads.
     direct = True
     threadable = False
+    rank: Any = None  # where each row and column has moved to
     arranged = True  # false until a first factorisation has fixed the order of the unknowns
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,12 @@ class Pattern:
         """Collect entries that come in any order and may repeat."""
         keys = np.sort(rows.astype(np.int64) * n + columns)
         return cls(n, keys[np.diff(keys, prepend=-1) > 0])
+
+    @classmethod
+    @lru_cache(maxsize=1)
+    def identity(cls, n: int) -> Pattern:
+        """Return the diagonal."""
+        return cls(n, np.arange(0, n * n, n + 1, dtype=np.int64))
 
     @classmethod
     def band(cls, n: int, lower: int, upper: int) -> Pattern:
@@ -98,6 +104,14 @@ class Pattern:
             return values.reshape(self.n, self.n)
         return sparse.csr_array((values, self.columns, self.starts), shape=(self.n, self.n))
 
+    def full(self, values: Array) -> Array:
+        """Return entries as an ndarray."""
+        if self.dense:
+            return self.matrix(values)
+        flat = np.zeros(self.n**2, values.dtype)
+        flat[self.keys] = values
+        return flat.reshape(self.n, self.n)
+
     def row_sums(self, values: Array) -> Array:
         """Add up real entries in each row."""
         if self.dense:
@@ -120,6 +134,16 @@ class Pattern:
         if places.max(initial=-1) == self.size or (self._keys[places] != keys).any():
             return None
         return places
+
+    def split(self) -> Pattern:
+        """Return the pattern for real and imaginary parts that stand side by side."""
+        if self.dense:
+            return Pattern(2 * self.n)
+        rows, columns = 2 * self.rows[:, None], 2 * self.columns[:, None]
+        corners = np.arange(4)
+        return Pattern.of(
+            2 * self.n, (rows + corners // 2).ravel(), (columns + corners % 2).ravel()
+        )
 
     def joined(self, other: Pattern) -> Pattern:
         """Return the union with another pattern."""

@@ -2,75 +2,96 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.integrate import DenseOutput
 
 from .. import _compiled
-from .._common import Array, Stats, quiet
+from .._common import Array, quiet
 from .._scheme import chebyshev
+from .._stats import Stats
+
+ndarray = np.ndarray
 
 
-@dataclass(slots=True)
-class Piece:
-    """The polynomials of a step, as Chebyshev series."""
+class Step:
+    """An accepted step, in the solver's own real or complex components.
 
-    collocation: Array  # U postprocessed once
-    improved: Array | None  # postprocessed further, if that was asked for
-    node_series: Array
-    k: int
-    lifted: bool  # false for k = r + 1, where the collocation polynomial is U itself
+    Attributes
+    ----------
+    record : ndarray
+        The rows of the Chebyshev series of U postprocessed once, then the first and last state.
+    dense : ndarray
+        The same for the dense output, which may be postprocessed further.
+    lifted : bool
+        False for k = r + 1, where the series in `record` is U itself.
+    """
+
+    def __init__(
+        self, start: Any, end: Any, record: Array, table: Any, method: Any, rhs: Any
+    ) -> None:
+        self.start, self.end, self.record, self.dense = start, end, record, record
+        self.node_series, self.k, self.lifted = table.node_series, method.k, method.k <= method.r
+        self.split, self.nonnegative = rhs.split, rhs.floor and rhs.floor.declared
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        names = "start", "end", "record", "dense", "node_series", "k", "lifted", "split"
+        return restore_step, ({name: getattr(self, name) for name in (*names, "nonnegative")},)
 
     @property
-    def best(self) -> Array:
-        """The dense output."""
-        return self.collocation if self.improved is None else self.improved
+    def degree(self) -> int:
+        """The degree r."""
+        return len(self.record) - 3 - self.lifted
 
-    @property
-    def raw(self) -> Array:
-        """U."""
-        if not self.lifted:
-            return self.collocation
-        return chebyshev.drop_degree(self.collocation, self.node_series)
+    def outward(self, rows: Array) -> Array:
+        """Return rows of components as the user knows them."""
+        return rows.view(complex) if self.split else rows
+
+    def at(self, times: Array) -> Array:
+        """Return the user's states at a vector of times, one in each row."""
+        dense, kernel = self.dense, _compiled.kernel
+        if kernel is not None and dense.dtype.kind == "f":
+            rows = kernel.evaluate(dense, self.start, self.end, times)
+        else:
+            with quiet():
+                x = (times.astype(float) - self.start) / (self.end - self.start)
+                # Term by term, so that no value depends on which others are asked for.
+                rows = sum(
+                    chebyshev.basis(x, len(dense) - 2).T[::-1, :, None] * dense[-3::-1, None]
+                )
+            rows[times == self.start], rows[times == self.end] = dense[-2], dense[-1]
+        if self.nonnegative is not None:
+            np.maximum(rows, 0.0, out=rows, where=self.nonnegative)
+        return self.outward(rows)
+
+
+def restore_step(fields: dict[str, Any]) -> Step:
+    """Make a step from its attributes."""
+    step = Step.__new__(Step)
+    for name, value in fields.items():
+        setattr(step, name, value)
+    return step
 
 
 class Interpolant(DenseOutput):
-    """A step's postprocessed polynomial, which takes the states at both ends exactly."""
+    """A step, or the piece of it from `t_old` to `t`. It takes the states at both ends exactly."""
 
-    def __init__(
-        self,
-        t_old: Any,
-        t: Any,
-        piece: Piece,
-        before: Array,
-        first: Array,
-        last: Array,
-        stats: Stats,
-    ) -> None:
-        super().__init__(t_old, t)
-        self.piece, self.stats = piece, stats
-        # `before` differs from `first` where algebraic variables jump at the start of the step.
-        self.before, self.first, self.last = before, first, last
+    def __init__(self, t_old: Any, t: Any, step: Step, before: Array | None, stats: Stats) -> None:
+        # As the base class would, without the time that its Python code takes.
+        self.t_old, self.t = t_old, t
+        self.t_min, self.t_max = (t_old, t) if t_old < t else (t, t_old)
+        # `before` is the state that the caller had, if the solver has changed it since.
+        self.step, self.before, self.stats = step, before, stats
 
     def __call__(self, t: Any) -> Array:
+        if type(t) is ndarray and t.ndim == 1:  # once for most steps with `t_eval`
+            return self.step.at(t).T
         # SciPy's event search alone passes a bare float. It has seen the state before a jump
         # and raises unless it finds that again.
-        if type(t) is float and t == self.t_old:
+        if self.before is not None and type(t) is float and t == self.t_old:
             return self.before.copy()
-        if type(t) is np.ndarray and t.ndim == 1:  # once for most steps with `t_eval`
-            return self._call_impl(t)
-        return super().__call__(t)
+        return DenseOutput.__call__(self, t)
 
     def _call_impl(self, t: Array) -> Array:
-        times, series = t if t.ndim else t[None], self.piece.best
-        if _compiled.kernel is not None and series.dtype.kind == "f":
-            y = _compiled.kernel.evaluate(series, self.first, self.last, self.t_old, self.t, times)
-        else:
-            with quiet():
-                x = (times.astype(float) - self.t_old) / (self.t - self.t_old)
-                y = (chebyshev.basis(x, len(series)) @ series).T
-            y[:, times == self.t_old] = self.first[:, None]
-            y[:, times == self.t] = self.last[:, None]
-        return y if t.ndim else y[:, 0]
+        return self.step.at(t).T if t.ndim else self.step.at(t[None])[0]

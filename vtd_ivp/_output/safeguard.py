@@ -64,9 +64,10 @@ class Safeguard:
         if problem.affine is None:
             values = problem.rhs(t, moved), problem.rhs(t, y)
         with quiet():
-            response = (
-                problem.affine.A @ direction if problem.affine else (values[0] - values[1]) / move
-            )
+            if problem.affine is None:
+                response = (values[0] - values[1]) / move
+            else:
+                response = problem.affine_product(direction)
         return abs(self._step.h) * float(abs(problem.solve_mass(response)).max())
 
     def _warn(self, level: int, what: str) -> None:

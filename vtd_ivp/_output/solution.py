@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import OdeSolution
 
-from .._common import Array, Stats, as_integer, quiet
+from .._common import Array, as_integer, quiet
 from .._scheme import chebyshev
-from .interpolant import Interpolant, Piece
+from .._stats import Stats
+from .interpolant import Interpolant, Step, restore_step
 
 if TYPE_CHECKING:
     from scipy.interpolate import PPoly
@@ -81,9 +81,13 @@ class VTDSolution(OdeSolution):
                     "Call `solve_ivp` with `method=VTDMethod`."
                 )
         super().__init__(sol.ts, sol.interpolants)
-        self._steps: list[Interpolant] = steps
-        self._starts = np.array([step.t_old for step in steps])
-        self._ends = np.array([step.t for step in steps])
+        # An event may have had a step handed over in several pieces.
+        self._pieces: list[Interpolant] = steps
+        self._steps = [piece.step for piece in steps]
+        self._starts = np.array([piece.t_old for piece in steps])
+        self._ends = np.array([piece.t for piece in steps])
+        self._origins = np.array([step.start for step in self._steps])
+        self._lengths = np.array([step.end - step.start or 1 for step in self._steps])
 
     def __call__(self, t: ArrayLike, nu: int = 0, side: str = "left") -> Array:
         """Evaluate the postprocessed solution or one of its derivatives.
@@ -103,7 +107,11 @@ class VTDSolution(OdeSolution):
         ndarray, shape (n,) or (n, n_points)
             The values.
         """
-        return self._evaluate(self._best, t, nu, side, exact_start=True)
+        values = self._evaluate(self._best, t, nu, side, exact=(True, True))
+        nonnegative = self._steps[0].nonnegative
+        if nu == 0 and nonnegative is not None:
+            values[nonnegative] = np.maximum(values[nonnegative], 0)
+        return values
 
     def raw(self, t: ArrayLike, nu: int = 0, side: str = "left") -> Array:
         """Evaluate U, the solution before postprocessing, or one of its derivatives.
@@ -122,29 +130,32 @@ class VTDSolution(OdeSolution):
         ndarray, shape (n,) or (n, n_points)
             The values.
         """
-        return self._evaluate(self._raw, t, nu, side, exact_start=self._steps[0].piece.k > 0)
+        starts = (self._starts == self._origins) & (self._steps[0].k > 0)
+        ends = self._ends == np.array([step.end for step in self._steps])
+        return self._evaluate(self._raw, t, nu, side, exact=(starts, ends))
 
     @property
     def jumps(self) -> Array:
-        first = self._steps[0].piece
+        first = self._steps[0]
         order = (first.k + 1) // 2
         after, before = self.raw(self._starts, order, "right"), self.raw(self._starts, order)
-        before[:, 0] = self._evaluate(
-            _stack([first.collocation]), self._starts[0], order, "left", True
-        )
+        series = _stack([first.outward(first.record[:-2])])
+        before[:, 0] = self._evaluate(series, self._starts[0], order, "left", exact=(True, True))
         return after - before
 
     @property
     def error_estimates(self) -> Array:
-        pieces = [step.piece for step in self._steps]
         with quiet():
             return np.array(
-                [abs(p.collocation[-1]) * chebyshev.height(p.node_series) for p in pieces]
+                [
+                    abs(s.outward(s.record[-3])) * chebyshev.height(s.node_series)
+                    for s in self._steps
+                ]
             ).T
 
     @property
     def stats(self) -> dict[str, Any]:
-        return asdict(self._steps[0].stats)
+        return self._pieces[0].stats.as_dict()
 
     def to_ppoly(self) -> PPoly:
         """Convert the postprocessed solution to SciPy's piecewise polynomial.
@@ -157,13 +168,14 @@ class VTDSolution(OdeSolution):
         """
         from scipy.interpolate import PPoly  # takes longer to import than this package
 
-        series, lengths = self._best, self._ends - self._starts
-        size = len(series)
+        series, lengths = self._best, self._lengths[:, None]
+        taylor = np.empty_like(series)
         with quiet():
-            taylor = chebyshev.taylor_at(0, series.reshape(size, -1), size).reshape(series.shape)
-            taylor[0] = self._states[0]
-            for order in range(1, size):
-                taylor[order:] /= np.where(lengths == 0, 1, lengths)[:, None]
+            weights = chebyshev.basis((self._starts - self._origins) / self._lengths, len(series))
+            for order in range(len(series)):
+                taylor[order] = (weights.T[:, :, None] * series).sum(axis=0)
+                series = chebyshev.differentiate(series) / (lengths * (order + 1))
+        taylor[0] = self._states[0]
         if taylor.dtype == object:
             taylor = taylor.astype(complex)
             taylor = taylor if taylor.imag.any() else taylor.real
@@ -171,23 +183,25 @@ class VTDSolution(OdeSolution):
 
     @cached_property
     def _best(self) -> Array:
-        return _stack([step.piece.best for step in self._steps])
+        return _stack([step.outward(step.dense[:-2]) for step in self._steps])
 
     @cached_property
     def _raw(self) -> Array:
         with quiet():
-            return _stack([step.piece.raw for step in self._steps])
+            return _stack([_raw_series(step) for step in self._steps])
 
     @cached_property
     def _states(self) -> Array:
-        return np.array([[s.first for s in self._steps], [s.last for s in self._steps]])
+        """The states at the start and at the end of each piece."""
+        return np.stack([_ends(piece) for piece in self._pieces], axis=1)
 
     def _times(self, t: ArrayLike) -> Array:
         return np.asarray(t, dtype=float)
 
     def _evaluate(
-        self, series: Array, t: ArrayLike, nu: int, side: str, exact_start: bool
+        self, series: Array, t: ArrayLike, nu: int, side: str, exact: tuple[Any, Any]
     ) -> Array:
+        """Evaluate; `exact` tells at which starts and ends the series take the states there."""
         nu = as_integer("nu", nu, 0)
         if side not in ("left", "right"):
             raise ValueError(f'`side` must be "left" or "right", but is {side!r}.')
@@ -196,10 +210,9 @@ class VTDSolution(OdeSolution):
             raise ValueError(f"`t` must be a float or a 1-D array, but has shape {given.shape}.")
         times, sign = np.atleast_1d(given), 1 if self.ascending else -1
         steps = np.searchsorted(sign * self._starts[1:], sign * times, side=side)  # type: ignore[call-overload]
-        start, end = self._starts[steps], self._ends[steps]
+        length = self._lengths[steps]
         with quiet():
-            length = np.where(end == start, 1, end - start)
-            weights = chebyshev.basis((times - start) / length, len(series))
+            weights = chebyshev.basis((times - self._origins[steps]) / length, len(series))
             used, place = np.unique(steps, return_inverse=True)
             series = series[:, used]
             for _ in range(min(nu, len(series))):
@@ -210,9 +223,10 @@ class VTDSolution(OdeSolution):
             for _ in range(min(nu, len(series))):
                 values = values / length[:, None]
         if nu == 0:
-            for at, states in zip(
-                (exact_start & (times == start), times == end), self._states, strict=True
+            for edges, chosen, states in zip(
+                (self._starts, self._ends), exact, self._states, strict=True
             ):
+                at = (times == edges[steps]) & np.broadcast_to(chosen, edges.shape)[steps]
                 values[at] = states[steps[at]]
         return values.T if given.ndim else values[0]
 
@@ -223,7 +237,21 @@ def _stack(series: Sequence[Array]) -> Array:
     return np.stack([s if len(s) == size else chebyshev.pad(s, size) for s in series], axis=1)
 
 
+def _raw_series(step: Step) -> Array:
+    series = step.outward(step.record[:-2])
+    return chebyshev.drop_degree(series, step.node_series) if step.lifted else series
+
+
+def _ends(piece: Interpolant) -> Array:
+    step = piece.step
+    if (piece.t_old, piece.t) == (step.start, step.end):
+        return step.outward(step.dense[-2:])
+    return step.at(np.array([piece.t_old, piece.t]))
+
+
 def _resting(t: float, y: Array) -> Interpolant:
     """Stand in for the constant that SciPy supplies when there is nothing to integrate."""
-    piece = Piece(np.array([y, 0 * y]), None, np.array([-1.0, 1.0]), 0, True)
-    return Interpolant(t, t, piece, y, y, y, Stats())
+    record = np.array([y, 0 * y, y, y])
+    fields = {"start": t, "end": t, "record": record, "dense": record, "k": 0, "lifted": True}
+    fields |= {"node_series": np.array([-1.0, 1.0]), "split": False, "nonnegative": None}
+    return Interpolant(t, t, restore_step(fields), None, Stats())

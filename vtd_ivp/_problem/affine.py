@@ -80,3 +80,8 @@ class AffineRHS:
         if forcing.size != n:
             raise ValueError(f"`f` must return shape ({n},), but returned shape {forcing.shape}.")
         return forcing.reshape((n,) + (1,) * (product.ndim - 1)) - product
+
+
+def as_affine(fun: Any) -> AffineRHS | None:
+    """Return `fun` if it is known to be affine; a subclass may have changed the call."""
+    return fun if isinstance(fun, AffineRHS) and type(fun).__call__ is AffineRHS.__call__ else None

@@ -4,9 +4,14 @@ No null space is computed, so that a large sparse M stays sparse. With K = M - e
 v -> -e K^-1 J v keeps the null space of M and shrinks a mode with rate z by about e z. Repeated,
 it strips an implicit Euler step of all but its algebraic part. If it does not settle for any
 small e, the index exceeds one.
+
+That verdict, and that of a singular K, may be the fault of the guess or of our differences. So
+they stand only after other guesses and better Jacobians have led to the same.
 """
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,7 +19,9 @@ from .._common import Array, quiet
 from .._linalg.layout import LinearSolverError
 from .._linalg.pattern import PatternGrew
 from .._linalg.workers import Solve
+from .differences import MAX_PASSES, DifferencedJacobian
 from .problem import Problem
+from .review import Review
 
 # Lengths of the Euler step, as shares of the fastest time scale seen in J.
 EULER_STEPS = (1e-2, 1e-6, 1e-10)
@@ -29,23 +36,25 @@ CONSISTENT = 1e-3
 # of the state.
 STALLED = 1e-7
 ITERATIONS = 700  # on an exponential, each gains only a factor of e
-HALVINGS, HALVINGS_WHEN_CLOSE = 27, 8
+HALVINGS, HALVINGS_WHEN_CLOSE = 60, 8
+# Other guesses lie this far off, in units of each component's typical size.
+DETOURS = (1e-3, 1.0, -1.0, 1e3, -1e3, 1e6, 1e9)
 
 
 class NotConsistent(Exception):
     """No state near the given one satisfies the algebraic equations."""
 
 
-class HigherIndex(Exception):
+class HigherIndex(NotConsistent):
     """The algebraic equations do not determine the algebraic variables."""
 
 
 class _Projector:
     """Newton corrections along the null space of M, linearised at one state."""
 
-    def __init__(self, problem: Problem, t: float, y: Array) -> None:
+    def __init__(self, problem: Problem, t: float, y: Array, heading: Array) -> None:
         self._problem = problem
-        values = _linearize(problem, t, y)
+        values = _linearize(problem, t, y, heading)
         if not np.isfinite(values).all():
             raise NotConsistent("the Jacobian is not finite")
         self._jacobian = problem.jacobian.pattern.matrix(values)
@@ -65,7 +74,7 @@ class _Projector:
                     change = 0.0 if tolerance.excess is not None else self._drift(typical, y.dtype)
                 except LinearSolverError as error:
                     if share == EULER_STEPS[0]:
-                        raise NotConsistent(f"they are degenerate here ({error})") from error
+                        raise NotConsistent(f"they are degenerate here ({error})") from None
                     break
                 if change <= SETTLED:
                     return
@@ -101,35 +110,84 @@ class _Projector:
         return vector
 
 
-def _linearize(problem: Problem, t: float, y: Array) -> Array:
+def _linearize(problem: Problem, t: float, y: Array, heading: Array) -> Array:
     while True:
         try:
             problem.mass.update(t, y)
-            return problem.jacobian.values(t, y, np.zeros_like(y))
+            return problem.jacobian.values(t, y, heading)
         except PatternGrew:
             continue
 
 
-def consistent_state(problem: Problem, t: float, y: Array) -> Array:
-    """Return `y` with its variables of index one moved onto the constraints."""
-    try:
-        return _damped_newton(problem, t, y)
-    except LinearSolverError as error:
-        raise NotConsistent(str(error)) from error
+def consistent_state(problem: Problem, t: float, y: Array, heading: Array | None = None) -> Array:
+    """Return `y` with its variables of index one moved onto the constraints.
+
+    Differences go along `heading`, a small recent move, so as not to reach back over a switch.
+    """
+    verdict: tuple[type[NotConsistent], str] | None = None
+    for start, offset in _attempts(problem, t, y):
+        try:
+            state = _damped_newton(problem, t, start, offset, 0 * y if heading is None else heading)
+            return _above_floor(problem, state)
+        except LinearSolverError as error:
+            verdict = verdict or (NotConsistent, str(error))
+        except NotConsistent as error:
+            # A higher index shows at every state.
+            if verdict is None or (verdict[0] is HigherIndex and type(error) is NotConsistent):
+                verdict = type(error), str(error)
+    assert verdict is not None
+    raise verdict[0](verdict[1])
 
 
-def _damped_newton(problem: Problem, t: float, y: Array) -> Array:
+def _attempts(problem: Problem, t: float, y: Array) -> Iterator[tuple[Array, Array | None]]:
+    """Yield guesses, each with how far from it to linearise at first."""
+    yield y, None
+    review, jacobian = Review(problem), problem.jacobian
+    if review.inspect(t, y):
+        yield y, None
+    if isinstance(jacobian, DifferencedJacobian):
+        known = jacobian.passes
+        for jacobian.passes in range(known + 1, MAX_PASSES + 1):
+            yield y, None
+        jacobian.passes = known
+    free = problem.mass.algebraic
+    if problem.tolerance.excess is not None:
+        free = free & (problem.tolerance.excess == 0)
+    spread = problem.tolerance.typical(y) * np.random.default_rng(0).uniform(0.5, 1, len(y))
+    for detour in DETOURS:
+        if free.any():
+            yield y + detour * spread * free, None
+        if abs(detour) <= 1 and not free.all():  # other components may not change
+            yield y, detour * spread
+    if review.give_up():
+        yield from _attempts(problem, t, y)
+
+
+def _above_floor(problem: Problem, y: Array) -> Array:
+    floor = problem.rhs.floor
+    if floor is None:
+        return y
+    below = floor.declared & ~floor.held & (y < 0)
+    if (below & (-y > problem.tolerance.atol)).any():
+        raise NotConsistent("their solution is negative in a component that is `nonnegative`")
+    return np.where(below, 0.0, y) if below.any() else y
+
+
+def _damped_newton(
+    problem: Problem, t: float, y: Array, offset: Array | None, heading: Array
+) -> Array:
     tolerance = problem.tolerance
 
     def size(vector: Array, state: Array) -> float:
         with quiet():
             scale = tolerance.scale(y, state, tolerance.time_scale, problem.arithmetic.tiny)
-            floor = problem.arithmetic.eps / CONSISTENT * abs(state).max()
+            floor = problem.rhs.noise * abs(state).max()
             return float((abs(vector) / np.maximum(scale, floor)).max())
 
     for iteration in range(ITERATIONS):
+        at = y if iteration or offset is None else y + offset
         try:
-            projector = _Projector(problem, t, y)
+            projector = _Projector(problem, t, at, heading)
         except HigherIndex:
             if iteration == 0:
                 raise
@@ -141,9 +199,8 @@ def _damped_newton(problem: Problem, t: float, y: Array) -> Array:
         for halvings in range(HALVINGS_WHEN_CLOSE if close else HALVINGS):
             damping = 0.5**halvings
             trial = y + damping * update
-            if size(projector.correction(t, trial), trial) < (1 - damping / 4) * size(
-                update, trial
-            ):
+            left = size(projector.correction(t, trial), trial)
+            if left < (1 - damping / 4) * size(update, trial):
                 y = trial
                 break
         else:

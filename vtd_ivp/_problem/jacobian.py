@@ -8,25 +8,36 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, Stats
+from .._common import Array
 from .._linalg.pattern import Pattern
-from .matrices import Patterned, check_shape, numbers, read_matrix, require_finite
+from .matrices import Patterned, check_shape, numbers, read_matrix, require_finite, split_matrix
+from .rhs import RightHandSide
 
 
 class Jacobian(Patterned):
     """A source of entries on a pattern."""
 
     constant = False
+    guessed = False  # whether the pattern may lack entries
+    # Whether differences step against the motion, so as not to straddle a switch just ahead.
+    backward = False
     function: Callable[..., Any] | None = None
     # The entries at the start, where they are known without further work.
     initial: Array | None = None
 
+    def __init__(self, rhs: RightHandSide) -> None:
+        self.rhs = rhs
+
     def values(self, t: Any, y: Array, change: Array) -> Array:
         """Return the entries at a state that moves by about `change` in a step."""
-        raise NotImplementedError
+        floor = self.rhs.floor
+        if floor is None:
+            return self._entries(t, y, change)
+        entries = self._entries(t, floor.mirrored(y), change)
+        return np.where(floor.held[self.pattern.columns], 0.0, entries)
 
-    def review(self, t: Any, y: Array) -> None:
-        """Look for faults of its own after Newton failed; this may raise `PatternGrew`."""
+    def _entries(self, t: Any, y: Array, change: Array) -> Array:
+        raise NotImplementedError
 
 
 class GivenJacobian(Jacobian):
@@ -38,29 +49,35 @@ class GivenJacobian(Jacobian):
         band: tuple[int, int] | None,
         t0: float,
         y0: Array,
-        stats: Stats,
+        rhs: RightHandSide,
         name: str = "`jac`",
     ) -> None:
-        self._n, self._dtype, self._stats, self._name = len(y0), y0.dtype, stats, name
-        self.band = band
+        """Read the matrix at the user's own `y0`."""
+        super().__init__(rhs)
+        self._n, self._dtype, self._name, self.band = len(y0), y0.dtype, name, band
         self._band_pattern = Pattern.band(self._n, *band) if band else None
         if hasattr(jac, "matvec"):
             raise ValueError("`jac` must be a dense or sparse matrix, not a LinearOperator.")
         if callable(jac):
             self.function, jac = jac, jac(t0, y0.copy())
-            stats.njev += 1
+            rhs.stats.njev += 1
         self.constant = self.function is None
-        self.pattern, entries = self._read(jac)
-        if self.constant:
-            require_finite(name, entries)
-        if np.isfinite(entries).all():
-            self.initial = entries
+        self.pattern, self._first = self._read(jac)
+        if np.isfinite(self._first).all():
+            self.initial = self._first
+        elif self.constant:
+            require_finite(name, self._first)
 
     def _read(self, value: Any) -> tuple[Pattern, Array]:
+        if self.band is None or sparse.issparse(value):
+            matrix = read_matrix(self._name, value, self._n, self._dtype)
+        else:
+            matrix = self._unpack(value, *self.band)
+        return split_matrix(*matrix) if self.rhs.split else matrix
+
+    def _unpack(self, value: Any, lower: int, upper: int) -> tuple[Pattern, Array]:
         pattern = self._band_pattern
-        if self.band is None or pattern is None or sparse.issparse(value):
-            return read_matrix(self._name, value, self._n, self._dtype)
-        lower, upper = self.band
+        assert pattern is not None
         packed = np.atleast_2d(numbers(self._name, value, self._dtype))
         # Some versions of LSODA want `lower` more rows, which they ignore.
         if packed.shape != (2 * lower + upper + 1, self._n):
@@ -72,10 +89,14 @@ class GivenJacobian(Jacobian):
         """Return the entries of a result of the user's function."""
         return self._fit(*self._read(value))
 
-    def values(self, t: Any, y: Array, change: Array) -> Array:
-        """See `Jacobian`."""
+    def _entries(self, t: Any, y: Array, change: Array) -> Array:
         if self.function is None:
-            assert self.initial is not None
-            return self.initial
-        self._stats.njev += 1
-        return self.convert(self.function(float(t), y.copy()))
+            return self._first
+        self.rhs.stats.njev += 1
+        try:
+            value = self.function(float(t), self.rhs.outward(y).copy())
+        except Exception as error:
+            if not self.rhs.excuse(error):
+                raise
+            return np.full(self.pattern.size, np.nan, y.dtype)
+        return self.convert(value)

@@ -9,41 +9,55 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common import Array
+from .._common import Array, quiet
 from .._linalg.pattern import Pattern
 from .._linalg.rank import is_singular
-from .matrices import Patterned, check_shape, numbers, read_matrix, require_finite
+from .matrices import Patterned, check_shape, numbers, read_matrix, require_finite, split_matrix
+from .rhs import RightHandSide
+
+# An equation speaks for a component if that has this share of its row of the mass matrix.
+DOMINANT = 0.3
 
 
 class Mass(Patterned):
     """A constant mass matrix, or a varying one frozen at the last `update`."""
 
-    def __init__(self, mass: Any, t0: float, y0: Array) -> None:
-        self.n, self._dtype = len(y0), y0.dtype
+    function: Callable[..., Any] | None = None
+
+    def __init__(self, mass: Any, t0: float, y0: Array, rhs: RightHandSide) -> None:
+        """Read the matrix at the user's own `y0`."""
+        self.n, self._dtype, self._rhs = rhs.n, y0.dtype, rhs
         self.identity = mass is None
-        self.function: Callable[..., Any] | None = None
+        if mass is None:
+            self.pattern, self.singular = Pattern.identity(self.n), False
+            return
         if hasattr(mass, "matvec"):
             raise ValueError("`mass` must be a dense or sparse matrix, not a LinearOperator.")
-        if mass is None:
-            self.pattern, self.values = self._diagonal(), np.ones(self.n)
-            return
         if callable(mass):
             self.function, mass = mass, mass(t0, y0.copy())
         self.pattern, self.values = self._read(mass)
         require_finite("`mass`", self.values)
-
-    def _diagonal(self) -> Pattern:
-        return Pattern(self.n, np.arange(0, self.n**2, self.n + 1, dtype=np.int64))
+        self._given = self.values
+        # Whether the problem has algebraic equations at its start.
+        self.singular = is_singular(self.pattern, self.values)
 
     def _read(self, value: Any) -> tuple[Pattern, Array]:
+        size = self._rhs.size
         if sparse.issparse(value) and value.ndim == 1:
             value = value.toarray()
         if not sparse.issparse(value):
             value = numbers("`mass`", value, self._dtype)
-            if value.ndim == 1:
-                check_shape("A diagonal `mass`", value.shape, (self.n,))
-                return self._diagonal(), value
-        return read_matrix("`mass`", value, self.n, self._dtype)
+        if value.ndim == 1:
+            check_shape("A diagonal `mass`", value.shape, (size,))
+            matrix = Pattern.identity(size), value
+        else:
+            matrix = read_matrix("`mass`", value, size, self._dtype)
+        return split_matrix(*matrix) if self._rhs.split else matrix
+
+    @cached_property
+    def values(self) -> Array:
+        """The entries."""
+        return np.ones(self.n)
 
     @cached_property
     def matrix(self) -> Any:
@@ -51,14 +65,28 @@ class Mass(Patterned):
         return self.pattern.matrix(self.values)
 
     @cached_property
-    def singular(self) -> bool:
-        """Whether the problem has algebraic equations at its start."""
-        return not self.identity and is_singular(self.pattern, self.values)
-
-    @cached_property
     def row_sizes(self) -> Array:
         """The sum of magnitudes in each row at the start."""
-        return self.bound(np.ones(self.n))
+        return self.pattern.row_sums(abs(self.values))
+
+    @cached_property
+    def algebraic(self) -> Array:
+        """Which components have no derivative in any equation at the start."""
+        return np.bincount(self.pattern.columns, abs(self.values), minlength=self.n) == 0
+
+    @cached_property
+    def diagonal(self) -> Array:
+        """The diagonal at the start where it dominates its row, and zero elsewhere."""
+        if self.identity:
+            return self.values
+        on = self.pattern.rows == self.pattern.columns
+        entries = np.bincount(self.pattern.rows[on], self.values[on].real, minlength=self.n)
+        return np.where(abs(entries) >= DOMINANT * self.row_sizes, entries, 0.0)
+
+    @cached_property
+    def alone(self) -> Array:
+        """Which equations have the derivative of their own component and no other."""
+        return abs(self.diagonal) == self.row_sizes
 
     def times(self, vectors: Array) -> Array:
         """Multiply each row of `vectors` by the matrix."""
@@ -70,19 +98,50 @@ class Mass(Patterned):
 
     def at(self, t: float, y: Array) -> Any:
         """Evaluate a varying matrix."""
-        assert self.function is not None
-        pattern, values = self._read(self.function(t, y.copy()))
-        return pattern.matrix(values)
+        pattern, values = self._call(t, y)
+        return pattern.matrix(self._without_held(pattern, values))
 
     def update(self, t: float, y: Array) -> None:
         """Freeze a varying matrix at another point, if it is finite there."""
         if self.function is not None:
-            pattern, values = self._read(self.function(t, y.copy()))
+            pattern, values = self._call(t, y)
             if np.isfinite(values).all():
-                self.values = self._fit(pattern, values)
-                vars(self).pop("matrix", None)
+                self._given = self._fit(pattern, values)
+                self.refresh()
+
+    def refresh(self) -> None:
+        """Take note of new entries, or of other components being held."""
+        if not self.identity:
+            self.values = self._without_held(self.pattern, self._given)
+            vars(self).pop("matrix", None)
+
+    def _call(self, t: float, y: Array) -> tuple[Pattern, Array]:
+        assert self.function is not None
+        rhs = self._rhs
+        try:
+            value = self.function(t, rhs.outward(rhs.floor.clipped(y) if rhs.floor else y).copy())
+        except Exception as error:
+            if not rhs.excuse(error):
+                raise
+            return self.pattern, np.full_like(self.values, np.nan)
+        return self._read(value)
+
+    def _without_held(self, pattern: Pattern, values: Array) -> Array:
+        """Leave each held component in the one equation in which it weighs most."""
+        floor = self._rhs.floor
+        if floor is None or not floor.held.any():
+            return values
+        entries = np.flatnonzero(floor.held[pattern.columns] & (values != 0))
+        with quiet():
+            weights = abs(values[entries]) / pattern.row_sums(abs(values))[pattern.rows[entries]]
+        entries = entries[np.argsort(-weights, kind="stable")]
+        dropped = np.delete(entries, np.unique(pattern.columns[entries], return_index=True)[1])
+        values = values.copy()
+        values[dropped] = 0
+        return values
 
     def _widen(self, pattern: Pattern) -> None:
         before = self.pattern
         super()._widen(pattern)
-        self.values = self._fit(before, self.values)
+        self._given = self._fit(before, self._given)
+        self.refresh()

@@ -18,6 +18,8 @@ DENSE_SHARE = 0.25
 
 def numbers(name: str, value: Any, dtype: Any) -> Array:
     """Copy an array-like into the type of the state, never dropping an imaginary part."""
+    if type(value) is np.ndarray and value.dtype is dtype:
+        return value.copy()
     try:
         array = np.asarray(value)
         if array.dtype.kind == "O":
@@ -59,6 +61,19 @@ def read_matrix(name: str, value: Any, n: int, dtype: Any) -> tuple[Pattern, Arr
         keys = np.flatnonzero(entries).astype(np.int64)
         return Pattern(n, keys), entries[keys]
     return Pattern(n), entries
+
+
+def split_matrix(pattern: Pattern, entries: Array) -> tuple[Pattern, Array]:
+    """Return the real matrix that acts in the same way on parts that stand side by side."""
+    blocks = [[entries.real, -entries.imag], [entries.imag, entries.real]]
+    n = 2 * pattern.n
+    if pattern.dense:
+        return Pattern(n), np.reshape(blocks, (2, 2, n // 2, n // 2)).transpose(2, 0, 3, 1).ravel()
+    places = [(0, 0), (1, 1), *([(0, 1), (1, 0)] if entries.imag.any() else [])]
+    rows, columns = 2 * pattern.rows.astype(np.int64), 2 * pattern.columns
+    keys = np.concatenate([(rows + i) * n + columns + j for i, j in places])
+    order = np.argsort(keys)
+    return Pattern(n, keys[order]), np.concatenate([blocks[i][j] for i, j in places])[order]
 
 
 def require_finite(name: str, values: Array) -> None:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from .._common import Array, Stats, StepFailure, quiet
+import numpy as np
+
+from .._common import Array, Interval, StepFailure, quiet
 from .._linalg.custom import CustomLayout
 from .._linalg.layout import Layout, LinearSolverError, choose_layout
 from .._linalg.pattern import Pattern
+from .._linalg.shifted import ShiftedSystems
 from .._linalg.workers import Solve
 from .._scheme.arithmetic import DOUBLE, Arithmetic
+from .._stats import Stats
 from .affine import AffineRHS
 from .jacobian import Jacobian
 from .mass import Mass
@@ -35,7 +39,21 @@ class Problem:
     linear_solver: Callable[..., Any] | None = None
     workers: int | None = None
     arithmetic: Arithmetic = DOUBLE
+    # The sign that each component has always had, or 0 if it is known to change.
+    sides: Array = field(init=False)
     _mass_solver: Solve | None = None
+
+    def __post_init__(self) -> None:
+        self.sides = np.zeros(self.rhs.n)
+
+    def interval(self, t: float, end: float, earliest: float, latest: float) -> Interval:
+        """Return a step in working numbers. Policy knows it by these floats."""
+        return Interval(t, end - t, end, earliest, latest)
+
+    def affine_product(self, vectors: Array) -> Array:
+        """Multiply each row of `vectors` by the matrix of an affine problem."""
+        assert self.affine is not None
+        return self.rhs.inward((self.affine.A @ self.rhs.outward(vectors).T).T)
 
     def layout(self, patterns: Sequence[Pattern] | None = None) -> Layout:
         """Lay out storage for the shifted matrices, or for matrices with other patterns."""
@@ -43,6 +61,23 @@ class Problem:
         if self.linear_solver is None:
             return choose_layout(patterns)
         return CustomLayout(patterns, self.linear_solver)
+
+    def watch_signs(self, y: Array) -> None:
+        """Take the signs of a new state for those that the components have always had."""
+        if self.rhs.dtype.kind != "f" or self.rhs.split:
+            return
+        np.copysign(1.0, y + 0.0, out=self.sides)
+        mass = self.mass
+        if not mass.identity:
+            # Only for these can the slope be read off the equations.
+            solvable = not mass.singular and mass.function is None
+            self.sides[(mass.diagonal == 0) | ~(solvable | mass.alone)] = 0
+        if self.rhs.floor is not None:
+            self.sides[self.rhs.floor.declared] = 0
+
+    def systems(self, layout: Layout) -> ShiftedSystems:
+        """Return a solver for the shifted systems."""
+        return ShiftedSystems(layout, self.workers)
 
     def solve_mass(self, vector: Array) -> Array:
         """Solve with a regular, constant mass matrix, which is factorised once."""

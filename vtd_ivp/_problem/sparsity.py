@@ -8,13 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common import Array, quiet
+from .._common import Array
 from .._linalg.pattern import Pattern
 from .matrices import DENSE_SHARE, check_shape, numbers
 from .rhs import RightHandSide
 
-# Relative size of the moves that reveal which entries exist.
-PROBE = 1e-4
 # The search ends after this many random rounds in a row have ruled nothing out.
 QUIET_ROUNDS = 2
 # It gives up if its first two rounds leave this share of all entries, or this many.
@@ -34,19 +32,13 @@ def read_sparsity(value: Any, n: int) -> Pattern:
     return Pattern.of(n, *value.nonzero())
 
 
-def find_pattern(rhs: RightHandSide, t: float, y: Array, typical: Array) -> Pattern:
-    """Find the entries that exist near a state, in a few times sqrt(n) calls of `fun`.
+def find_pattern(rhs: RightHandSide, t: float, state: Array, moved: Array) -> Pattern:
+    """Find the entries that show between two states, in a few times sqrt(n) calls of `fun`.
 
     Each round sorts the columns into groups and moves one group per call. A row that does not
     respond has no entry in that group, so only entries that no round rules out remain.
     """
-    n, rng = len(y), np.random.default_rng(0)
-    # Off the given state, whose zeros and symmetries hide entries, and towards zero, where a
-    # fraction stays in its range.
-    with quiet():
-        steps = PROBE * rng.uniform(0.5, 1, n) * typical
-        steps = np.where((abs(y) > 2 * steps) & (y.real > 0), -steps, steps)
-        state, moved = y + steps, y + 2 * steps
+    n, rng = len(state), np.random.default_rng(0)
     base, count = rhs.uncounted(t, state), isqrt(n) + 1
 
     def responses(groups: Array) -> tuple[Array, Array]:

@@ -26,6 +26,18 @@ class Tolerance:
     excess: Array | None = None
     # Errors in a variable of higher index count (h / time_scale)^excess times.
     time_scale: float = 1.0
+    # Whether neighbours are the two parts of a complex number, and share its modulus.
+    paired: bool = False
+
+    def split(self) -> Tolerance:
+        """Return tolerances for the parts of complex numbers that keep the moduli within these."""
+        rtol, atol = (np.repeat(each, 2) / 2**0.5 for each in (self.rtol, self.atol))
+        excess = None if self.excess is None else np.repeat(self.excess, 2)
+        return replace(self, rtol=rtol, atol=atol, excess=excess, paired=True)
+
+    def moduli(self, y: Array) -> Array:
+        """Return the size of each component."""
+        return np.repeat(np.hypot(y[::2], y[1::2]), 2) if self.paired else abs(y)
 
     def at_rounding_level(self, eps: Any) -> Tolerance:
         """Return tolerances that ask for every digit."""
@@ -34,7 +46,7 @@ class Tolerance:
 
     def scale(self, y: Array, y_new: Array, h: Any, tiny: Any) -> Array:
         """Return the size of an error that just meets the tolerance."""
-        size = np.maximum(abs(y), abs(y_new))
+        size = np.maximum(self.moduli(y), self.moduli(y_new))
         scale = self.atol + self.rtol * size + (self.shared * size.max() + tiny)
         return scale if self.excess is None else scale * self.leniency(h)
 
@@ -44,5 +56,6 @@ class Tolerance:
 
     def typical(self, y: Array) -> Array:
         """Return a positive size for each component, even one that is zero."""
-        size = np.maximum(abs(y), np.minimum(self.atol / self.rtol, max(abs(y).max(), 1)))
+        size = self.moduli(y)
+        size = np.maximum(size, np.minimum(self.atol / self.rtol, max(size.max(), 1)))
         return np.where(size > 0, size, size.max() or 1)

@@ -11,9 +11,9 @@ import numpy as np
 from .._common import EPS, Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Arithmetic:
-    """IEEE double precision, real or complex."""
+    """IEEE double precision, real or complex. There is one object for each number type."""
 
     digits: int = 17
 

@@ -6,6 +6,7 @@ from functools import cache
 from math import comb
 
 import numpy as np
+from scipy.optimize import brentq
 
 from .._common import Array
 
@@ -66,11 +67,29 @@ def pad(series: Array, size: int) -> Array:
 
 
 @cache
-def grid(size: int) -> Array:
-    """Tabulate the first `size` polynomials finely enough to find a series' maximum."""
-    return basis(np.linspace(0, 1, MAXIMUM_GRID), size)
+def grid(size: int, points: int = MAXIMUM_GRID) -> Array:
+    """Tabulate the first `size` polynomials evenly, by default finely enough for a maximum."""
+    return basis(np.linspace(0, 1, points), size)
 
 
 def height(series: Array) -> float:
     """Return the largest magnitude of a scalar series on [0, 1]."""
     return float(abs(grid(len(series)) @ series.astype(float)).max())
+
+
+def at(x: float, series: Array) -> float:
+    """Evaluate a real scalar series."""
+    return float(np.polynomial.chebyshev.chebval(2 * x - 1, series))
+
+
+def first_root(series: Array, start: int = 0) -> float:
+    """Return where a real scalar series first falls to zero, from this point of the `grid` on."""
+    low = start + np.flatnonzero(grid(len(series))[start:] @ series <= 0)
+    if not low.size or low[0] == start:
+        return start / (MAXIMUM_GRID - 1) if low.size else 1.0
+    a, b = (low[0] - 1) / (MAXIMUM_GRID - 1), low[0] / (MAXIMUM_GRID - 1)
+    return (
+        brentq(at, a, b, (series,), xtol=1e-300, disp=False)
+        if at(a, series) > 0 > at(b, series)
+        else b
+    )

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from math import ceil, log10
 from typing import Any
 
@@ -54,7 +55,7 @@ def is_complex(array: Array) -> bool:
     return any(isinstance(value, mpmath.mpc) for value in array.flat)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Precise(Arithmetic):
     """Numbers of `bits` bits.
 
@@ -65,6 +66,7 @@ class Precise(Arithmetic):
     bits: int = 53
 
     @classmethod
+    @cache
     def of(cls, bits: int) -> Precise:
         """Return the arithmetic with this precision."""
         return cls(ceil(bits * log10(2)) + 1, bits)

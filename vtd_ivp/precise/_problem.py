@@ -8,9 +8,10 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from .._common import Array
+from .._common import Array, Interval
 from .._derivatives.taylor import expand
 from .._problem.mass import Mass
+from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
 from ._arithmetic import is_complex, lift
 
@@ -98,8 +99,10 @@ class PreciseRightHandSide(RightHandSide):
 class PreciseMass(Mass):
     """Multiplies in full precision; the inherited entries serve for the factors alone."""
 
-    def __init__(self, exact: Array | None, rounded: Array | None, y0: Array) -> None:
-        super().__init__(rounded, 0.0, y0)
+    def __init__(
+        self, exact: Array | None, rounded: Array | None, y0: Array, rhs: RightHandSide
+    ) -> None:
+        super().__init__(rounded, 0.0, y0, rhs)
         self._exact = exact
 
     def times(self, vectors: Array) -> Array:
@@ -107,3 +110,14 @@ class PreciseMass(Mass):
         if self._exact is None:
             return vectors
         return vectors * self._exact if self._exact.ndim < 2 else vectors @ self._exact.T
+
+
+class PreciseProblem(Problem):
+    """Policy counts its time in steps, since floats might not tell the mesh points apart."""
+
+    mesh: Array
+
+    def interval(self, t: float, end: float, earliest: float, latest: float) -> Interval:
+        """See `Problem`."""
+        start, stop = self.mesh[int(t)], self.mesh[int(end)]
+        return Interval(start, stop - start, stop, min(start, stop), max(start, stop))

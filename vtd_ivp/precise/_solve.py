@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import mpmath
 import numpy as np
 from scipy.integrate import DenseOutput, OdeSolution
 
-from .._common import Array, Stats, StepFailure, as_integer
-from .._control.fixed import FixedStepper
-from .._control.settings import read_method
-from .._control.stops import stops_between
+from .._common import Array, StepFailure, as_integer
 from .._linalg.pattern import Pattern
+from .._output.interpolant import Interpolant
 from .._output.solution import VTDSolution
-from .._problem.affine import AffineRHS
+from .._problem.affine import AffineRHS, as_affine
 from .._problem.differences import DifferencedJacobian
 from .._problem.jacobian import GivenJacobian, Jacobian
-from .._problem.problem import Problem
 from .._problem.tolerance import Tolerance
+from .._restarts.stops import Stops
+from .._run.mesh import Mesh, MeshIntegrator
 from .._scheme.scheme import MAX_DEGREE
-from .._setup import as_affine
+from .._settings import read_method
+from .._stats import Stats
+from .._stepper.stepper import Stepper
 from ._arithmetic import Precise, is_complex, lift, working_precision
-from ._problem import PreciseMass, PreciseRightHandSide
+from ._problem import PreciseMass, PreciseProblem, PreciseRightHandSide
 from ._solution import PreciseSolution
 
 LOWEST_PRECISION = 24
@@ -113,11 +115,11 @@ def solve(
     )
     with working_precision(arithmetic.bits):
         times, y = _read_mesh(mesh, arithmetic), _read_state(y0, arithmetic)
-        problem = _build_problem(fun, y, mass, abs(np.diff(times)).min(), arithmetic)
+        problem = _build_problem(fun, y, mass, times, arithmetic)
         if not arithmetic.all_finite(problem.rhs(times[0], y)):
             raise ValueError("`fun` must be finite at the start, but returned NaN or inf.")
-        stops = stops_between(times[0], times[-1], ())
-        stepper = FixedStepper(problem, method, stops, y, iter(times[1:]))
+        stepper = Stepper(problem, method, 0.0, y, True)
+        integrator = MeshIntegrator(stepper, Stops(stepper, len(times) - 1, ()), Mesh(0, 1), None)
         steps: list[DenseOutput] = []
 
         def solution() -> VTDSolution:
@@ -125,11 +127,14 @@ def solve(
             return PreciseSolution(sol, arithmetic.bits, postprocess > 0)
 
         try:
-            for _ in times[1:]:
-                stepper.step()
-                steps.append(stepper.interpolant())
+            for start, end in pairwise(times):
+                integrator.step()
+                problem.stats.steps += 1
+                step = stepper.output()
+                step.start, step.end = start, end
+                steps.append(Interpolant(start, end, step, None, problem.stats))
         except StepFailure as failure:
-            error = RuntimeError(f"Stopped at t = {mpmath.nstr(stepper.t, 17)}. {failure}")
+            error = RuntimeError(f"Stopped at t = {mpmath.nstr(times[len(steps)], 17)}. {failure}")
             vars(error)["solution"] = solution() if steps else None
             raise error from None
         return solution()
@@ -153,22 +158,24 @@ def _read_state(y0: Any, arithmetic: Precise) -> Array:
 
 
 def _build_problem(
-    fun: Callable[..., Any], y: Array, mass: Any, h: Any, arithmetic: Precise
-) -> Problem:
+    fun: Callable[..., Any], y: Array, mass: Any, times: Array, arithmetic: Precise
+) -> PreciseProblem:
     n, stats, rounded = len(y), Stats(), arithmetic.lower(y)
-    exact = None if mass is None else lift("`mass`", mass)
-    matrix = PreciseMass(exact, None if exact is None else arithmetic.lower(exact), rounded)
-    if matrix.singular:
-        raise ValueError("`mass` must be regular in double precision, but is singular.")
     affine = as_affine(fun)
     if affine is not None:
         fun = affine = AffineRHS(lift("`A`", affine.A), affine.f)
     rhs = PreciseRightHandSide(fun, n, y.dtype, False, stats)
-    rhs.time_scale = h
+    rhs.time_scale, rhs.noise = abs(np.diff(times)).min(), arithmetic.eps
+    exact = None if mass is None else lift("`mass`", mass)
+    matrix = PreciseMass(exact, None if exact is None else arithmetic.lower(exact), rounded, rhs)
+    if matrix.singular:
+        raise ValueError("`mass` must be regular in double precision, but is singular.")
     tolerance = Tolerance(np.ones(n), np.zeros(n), 1.0).at_rounding_level(arithmetic.eps)
     jacobian: Jacobian
     if affine is None:
-        jacobian = DifferencedJacobian(rhs, Pattern(n), tolerance, False, arithmetic)
+        jacobian = DifferencedJacobian(rhs, Pattern(n), tolerance, arithmetic)
     else:
-        jacobian = GivenJacobian(-arithmetic.lower(affine.A), None, 0.0, rounded, stats, "`A`")
-    return Problem(rhs, matrix, jacobian, tolerance, stats, affine, arithmetic=arithmetic)
+        jacobian = GivenJacobian(-arithmetic.lower(affine.A), None, 0.0, rounded, rhs, "`A`")
+    problem = PreciseProblem(rhs, matrix, jacobian, tolerance, stats, affine, arithmetic=arithmetic)
+    problem.mesh = times
+    return problem

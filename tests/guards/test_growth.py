@@ -1,0 +1,70 @@
+"""An unstable equilibrium must be left, and one that nothing disturbs must cost little."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import bounded, laplacian, solved
+
+pytestmark = pytest.mark.usefixtures("both_paths")
+
+
+def hopf(t, y, omega=1.0, bias=0.05):
+    growth = t / 100 - 1 - y[0] ** 2 - y[1] ** 2
+    return [growth * y[0] - omega * y[1] + bias, growth * y[1] + omega * y[0]]
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
+@pytest.mark.parametrize("omega, bias", [(1, 0.05), (1, 1e-4), (0.3, 0.01), (3, 0.05)])
+def test_slow_passage_through_a_hopf_point(omega, bias, rtol, both_paths):
+    if both_paths == "numpy" and rtol < 1e-6:
+        pytest.skip("slow")
+    end = 200 + 100 * omega
+    res = solved(hopf, (0, end), [0, 0], args=(omega, bias), rtol=rtol, atol=1e-3 * rtol)
+    assert np.hypot(*res.y[:, -1]) == pytest.approx((end / 100 - 1) ** 0.5, rel=0.03)
+
+
+@pytest.mark.parametrize("kind", ["mass", "dae", "k", "complex", "padded", "large"])
+def test_a_hopf_point_in_other_forms(kind):
+    fun, y0, options = hopf, [0, 0], {}
+    if kind == "mass":
+        options["mass"] = mass = np.array([[1.0, 2], [3, -1]])
+        fun = lambda t, y: mass @ hopf(t, y)  # noqa: E731
+    elif kind == "dae":
+        fun, y0 = lambda t, y: [*hopf(t, y[[0, 2]]), y[1] - y[2]], [0, 0, 0]
+        options["mass"] = [1, 1, 0]
+    elif kind == "k":
+        options["k"] = 2
+    elif kind == "complex":
+        fun, y0 = lambda t, z: (t / 100 - 1 + 1j - abs(z) ** 2) * z + 0.05, [0j]
+    else:
+        rates = np.geomspace(1, 1e5, 18 if kind == "padded" else 200)
+        fun, y0 = lambda t, y: np.r_[hopf(t, y), rates * (y[0] - y[2:])], np.zeros(len(rates) + 2)
+    res = solved(fun, (0, 300), y0, rtol=1e-5, atol=1e-8, **options)
+    assert np.linalg.norm(res.y[:2, -1]) == pytest.approx(2**0.5, rel=0.03)
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
+@pytest.mark.parametrize("rate", [1, 1e3])
+def test_a_seed_below_the_tolerance_grows(rate, rtol):
+    res = solved(lambda t, y: rate * (y - 1) * (2 - y), (0, 1000), [1 + 1e-14], rtol=rtol)
+    assert res.y[0, -1] == pytest.approx(2, rel=1e-3)
+
+
+def test_a_pattern_grows_out_of_a_uniform_state():
+    matrix, mode, rate = laplacian(200)
+    res = solved(lambda t, y: 2 * y - y**3 - matrix @ y / rate, (0, 2000), 1e-13 * mode)
+    assert res.y[:, -1].max() > 1
+
+
+@pytest.mark.parametrize("rest", [0.0, 1.0])
+@pytest.mark.parametrize("rate", [1, 1e9])
+def test_an_equilibrium_that_is_exact_costs_few_steps(rate, rest):
+    res = solved(bounded(lambda t, y: [rate * (y[0] - rest), -y[1]]), (0, 1e4), [rest, 1.0])
+    assert res.y[0, -1] == rest and res.nfev < 1500
+
+
+def test_fast_undamped_modes_do_not_count_as_growth():
+    matrix = laplacian(40)[0]
+    waves = sparse.bmat([[None, sparse.eye(40)], [-1e4 * matrix, None]]).tocsr()
+    res = solved(lambda t, y: waves @ (y - 1 - t) + 1, (0, 100), np.ones(80))
+    assert res.y[:, -1] == pytest.approx(101, rel=1e-3) and len(res.t) < 20

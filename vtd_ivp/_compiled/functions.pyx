@@ -1,0 +1,149 @@
+"""The kernel's calls of `fun`."""
+
+cimport cython
+from cpython.float cimport PyFloat_AS_DOUBLE
+from libc.math cimport NAN
+from libc.string cimport memcpy
+
+from .arrays cimport data_of, read_exact, read_vector
+
+import numpy as np
+
+cdef object empty = np.empty, asarray = np.asarray, REAL = np.dtype(float)
+
+
+cdef Function make_function(object rhs):
+    cdef Function function = PythonFunction(rhs)
+    return function if rhs.floor is None else Reflected(rhs, function)
+
+
+cdef int excuse(object rhs, object error, double *out, index_t count) except -1:
+    """Give NaN for an exception that says no more than that, and tell whether it is one."""
+    cdef index_t i
+    if not rhs.excuse(error):
+        return 0
+    for i in range(count):
+        out[i] = NAN
+    return 1
+
+
+cdef class Function:
+    """A right-hand side on the kernel's own arrays."""
+
+    def __init__(self, rhs):
+        self.rhs, self.n = rhs, rhs.n
+
+    cdef int at(self, double t, const double *y, double *out) except -1:
+        """Evaluate at one state; `out` may be `y`."""
+        raise NotImplementedError
+
+    cdef int along(self, int count, const double *times, const double *y, const double *data,
+                   int width, double *out, double *rows) except -1:
+        """Evaluate at y plus each of the first stages of `data`; `rows` is room for as many."""
+        cdef index_t n = self.n, c
+        cdef int i
+        # Through one row per stage, so that a large stage array is read once and written once.
+        for c in range(n):
+            for i in range(count):
+                rows[i * n + c] = y[c] + data[c * width + i]
+        for i in range(count):
+            self.at(times[i], rows + i * n, rows + i * n)
+        for c in range(n):
+            for i in range(width):
+                out[c * width + i] = rows[i * n + c] if i < count else 0
+        return 0
+
+
+@cython.final
+cdef class PythonFunction(Function):
+    """Gives `fun` a new array in each call, since it may keep or change that."""
+
+    cdef object fun, shape, dtype
+    cdef index_t size
+    cdef bint real
+
+    def __init__(self, rhs):
+        self.rhs, self.n, self.size = rhs, rhs.n, rhs.size
+        self.fun, self.shape = rhs.fun, rhs.shape if rhs.vectorized else rhs.size
+        self.real = not rhs.split
+        self.dtype = REAL if self.real else np.dtype(complex)
+
+    cdef int at(self, double t, const double *y, double *out) except -1:
+        argument = empty(self.shape) if self.real else empty(self.shape, self.dtype)
+        memcpy(data_of(argument), y, self.n * sizeof(double))
+        try:
+            value = self.fun(t, argument)
+        except Exception as error:
+            if excuse(self.rhs, error, out, self.n):
+                return 0
+            raise
+        if not (read_exact(value, self.dtype, self.size, 1, out) or self.read_floats(value, out)
+                or self.read_numbers(value, out)):
+            read_vector(self.rhs.convert(value), out, self.n)
+        return 0
+
+    cdef int read_floats(self, object value, double *out) except -1:
+        """Copy a list or tuple of Python or NumPy floats, or return 0."""
+        cdef index_t i = 0
+        if not (self.real and (type(value) is list or type(value) is tuple)):
+            return 0
+        if len(value) != self.n:
+            return 0
+        for item in value:
+            if isinstance(item, float):
+                out[i] = PyFloat_AS_DOUBLE(item)
+            elif type(item) is int:
+                out[i] = item
+            else:
+                return 0
+            i += 1
+        return 1
+
+    cdef int read_numbers(self, object value, double *out) except -1:
+        """Copy whatever NumPy makes numbers of the right kind and shape from, or return 0."""
+        try:
+            value = asarray(value)
+        except (TypeError, ValueError):
+            return 0
+        if value.dtype.kind not in ("biuf" if self.real else "biufc"):
+            return 0
+        value = value.astype(self.dtype)
+        return read_exact(value.ravel() if self.size == 1 else value, self.dtype, self.size, 1, out)
+
+
+@cython.final
+cdef class Reflected(Function):
+    """The continuation below zero that `Floor` describes."""
+
+    cdef Function inner
+    cdef Memory memory
+    cdef Stats stats
+    cdef const char *declared
+    cdef const char *held
+    cdef const double *negligible
+    cdef double *clipped
+    cdef double *mirrored
+
+    def __init__(self, rhs, Function inner):
+        self.rhs, self.n, self.inner, self.stats = rhs, rhs.n, inner, rhs.stats
+        self.memory = Memory()
+        self.declared = <char *>self.memory.view(rhs.floor.declared, bool)
+        self.held = <char *>self.memory.view(rhs.floor.held, bool)
+        self.negligible = <double *>self.memory.view(rhs.floor.negligible, REAL)
+        self.clipped, self.mirrored = self.memory.doubles(self.n), self.memory.doubles(self.n)
+
+    cdef int at(self, double t, const double *y, double *out) except -1:
+        cdef bint below = False
+        cdef index_t c
+        for c in range(self.n):
+            self.clipped[c] = self.mirrored[c] = 0 if self.held[c] else y[c]
+            if self.declared[c] and self.clipped[c] < 0:
+                self.clipped[c], self.mirrored[c] = 0, -y[c]
+                below = below or -y[c] > self.negligible[c]
+        self.inner.at(t, self.clipped, out)
+        if below:
+            self.stats.nfev += 1
+            self.inner.at(t, self.mirrored, self.mirrored)
+            for c in range(self.n):
+                out[c] = 2 * out[c] - self.mirrored[c]
+        return 0

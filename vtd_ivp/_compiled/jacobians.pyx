@@ -1,0 +1,144 @@
+"""Where the kernel gets its Jacobians from."""
+
+cimport cython
+from libc.math cimport fabs, sqrt
+
+from .arrays cimport read_exact, read_vector, vector_of
+from .functions cimport excuse
+from .lanes cimport row_columns
+
+import numpy as np
+
+from .._problem.differences import DifferencedJacobian
+from .._scheme.arithmetic import DOUBLE
+
+cdef object REAL = np.dtype(float), asarray = np.asarray, intp = np.intp
+cdef double TINY = DOUBLE.tiny
+
+
+cdef Source make_source(object jacobian, Function function, LanePolynomial polynomial):
+    rhs = jacobian.rhs
+    if type(jacobian) is DifferencedJacobian and not (rhs.vectorized or jacobian.passes):
+        return Differences(jacobian, function, polynomial)
+    plain = jacobian.pattern.dense and rhs.floor is None and not rhs.split
+    if plain and jacobian.function is not None and jacobian.band is None:
+        return DenseCalls(jacobian)
+    return Source(jacobian)
+
+
+cdef class Source:
+    """Asks the problem's own `Jacobian`."""
+
+    def __init__(self, jacobian):
+        self.memory, self.jacobian, self.stats = Memory(), jacobian, jacobian.rhs.stats
+        self.memory.pattern(jacobian.pattern, &self.pattern)
+
+    cdef int entries(self, double t, const double *y, const double *change, index_t stride,
+                     double *out) except -1:
+        cdef index_t n = self.pattern.n
+        values = self.jacobian.values(t, vector_of(y, n, 1), vector_of(change, n, stride))
+        return read_vector(values, out, self.pattern.size)
+
+
+@cython.final
+cdef class DenseCalls(Source):
+    """Calls a `jac` that returns a full matrix."""
+
+    cdef int entries(self, double t, const double *y, const double *change, index_t stride,
+                     double *out) except -1:
+        cdef index_t n = self.pattern.n
+        self.stats.njev += 1
+        try:
+            value = self.jacobian.function(t, vector_of(y, n, 1))
+        except Exception as error:
+            if excuse(self.jacobian.rhs, error, out, n * n):
+                return 0
+            raise
+        if read_exact(value, REAL, n, n, out) or self.read_nested(value, out):
+            return 0
+        return read_vector(self.jacobian.convert(value), out, n * n)
+
+    cdef int read_nested(self, object value, double *out) except -1:
+        try:
+            value = asarray(value)
+        except (TypeError, ValueError):
+            return 0
+        if value.dtype.kind not in "biuf":
+            return 0
+        return read_exact(value.astype(REAL), REAL, self.pattern.n, self.pattern.n, out)
+
+
+@cython.final
+cdef class Differences(Source):
+    """Repeats `DifferencedJacobian` where that makes a single pass."""
+
+    cdef Function function
+    cdef LanePolynomial polynomial
+    cdef const index_t *groups
+    cdef index_t group_count
+    cdef double relative, survival
+    cdef double *moved
+    cdef double *results
+
+    def __init__(self, jacobian, Function function, LanePolynomial polynomial):
+        Source.__init__(self, jacobian)
+        self.function, self.polynomial = function, polynomial
+        self.relative, self.survival = sqrt(jacobian.rhs.noise), jacobian.survival
+
+    cdef int prepare(self) except -1:
+        """Group the columns, which a run that needs no Jacobian never pays for."""
+        if self.pattern.dense:
+            self.groups, self.group_count = self.pattern.columns, self.pattern.n
+        else:
+            self.groups = <index_t *>self.memory.view(self.jacobian.pattern.groups, intp)
+            self.group_count = self.jacobian.pattern.group_count
+        self.results = self.memory.doubles((self.group_count + 1) * self.pattern.n)
+        self.moved = self.memory.doubles(self.pattern.n)
+        return 0
+
+    cdef void move(self, const double *y, const double *change, index_t stride,
+                   bint backward) noexcept:
+        """Add the increments to all components."""
+        cdef LanePolynomial polynomial = self.polynomial
+        cdef const double *atol = polynomial.atol
+        cdef double largest = 0, typical = 0, size, usual
+        cdef index_t n = self.pattern.n, c
+        cdef bint down
+        for c in range(n):
+            largest = max(largest, polynomial.modulus(y, c))
+        for c in range(n):
+            self.moved[c] = max(polynomial.modulus(y, c),
+                                min(atol[c] / polynomial.rtol[c], max(largest, 1.0)))
+            typical = max(typical, self.moved[c])
+        for c in range(n):
+            size = max(polynomial.modulus(y, c), fabs(change[c * stride]))
+            usual = self.moved[c] or typical or 1.0
+            size = max(size, min(atol[c], usual)) if size > 0 else usual
+            size = max(self.relative * size, min(self.survival * largest, atol[c]), TINY)
+            down = (change[c * stride] < 0) != backward if 2 * size < fabs(y[c]) else y[c] < 0
+            self.moved[c] = y[c] - size if down else y[c] + size
+
+    cdef int entries(self, double t, const double *y, const double *change, index_t stride,
+                     double *out) except -1:
+        cdef index_t n = self.pattern.n, c, e, group, first
+        cdef const index_t *columns
+        cdef double *state
+        if self.moved == NULL:
+            self.prepare()
+        cdef double *base = self.results + self.group_count * n
+        self.stats.njev += 1
+        self.move(y, change, stride, self.jacobian.backward)
+        self.function.at(t, y, base)
+        for group in range(self.group_count):
+            state = self.results + group * n
+            for c in range(n):
+                state[c] = self.moved[c] if self.groups[c] == group else y[c]
+            self.function.at(t, state, state)
+        for c in range(n):
+            self.moved[c] = 1 / (self.moved[c] - y[c])
+        for c in range(n):
+            columns, first = row_columns(&self.pattern, c), self.pattern.starts[c]
+            for e in range(self.pattern.starts[c + 1] - first):
+                group = self.groups[columns[e]]
+                out[first + e] = (self.results[group * n + c] - base[c]) * self.moved[columns[e]]
+        return 0

@@ -1,0 +1,132 @@
+"""Where adaptive steps end, and whether they stand."""
+
+from __future__ import annotations
+
+from math import inf, nextafter
+
+from .._common import EPS
+from .._settings import SMALLEST_STEP, Limits
+from .._stepper.stepper import Stepper
+from .degree import DegreeControl
+from .estimate import Estimate
+from .first_step import first_step
+from .step_size import StepSizeControl
+
+# A step stretches this much to reach a stop.
+STRETCH = 1.05
+# Factors that cost fewer iterations are given up for a better degree.
+CHEAP_FACTORS = 2.0
+# With an estimate this small, something other than accuracy limits the step.
+IDLE = 0.03
+# Rounding the end of a very short step must not undo its shrinking.
+LEAST_SHRINK = 0.9
+# A step that spans no more floating-point numbers is near the resolution of time.
+FEW_NUMBERS = 16
+
+
+class Controller:
+    """Keeps the error estimate within the tolerance, and the step within its limits.
+
+    Attributes
+    ----------
+    size : float
+        The size of the next try, before a stop cuts it.
+    error : float
+        The estimate of the last try that had a solution.
+    ceiling : float
+        A bound on the size beside `max_step`, for others to set.
+    """
+
+    def __init__(self, stepper: Stepper, estimate: Estimate) -> None:
+        self._stepper, self.estimate = stepper, estimate
+        self._sizes, method = StepSizeControl(), stepper.method
+        self._degrees = DegreeControl(method.r, method.k) if method.chosen else None
+        self._tune(1.0)
+        self.size, self.error = inf, 0.0
+
+    def start(self, limits: Limits, direction: float) -> None:
+        """Take the limits of a new start; what earlier steps have taught is kept."""
+        self.min_step, self.max_step, self.ceiling = limits.min_step, limits.max_step, inf
+        self._direction, self._given = direction, limits.first_step is not None
+        if limits.first_step is not None:
+            self.size, self._stepper.jumped = max(limits.first_step, SMALLEST_STEP), False
+        elif not self.size > self.resolution():
+            self.size = inf
+
+    def _tune(self, factor: float) -> None:
+        self._factor_cost = self._stepper.newton.reuse.factor_cost
+        self._sizes.tune(self._stepper.degree, self._factor_cost, factor)
+
+    def _set_degree(self, r: int, factor: float) -> None:
+        if r != self._stepper.degree:
+            self._stepper.set_degree(r)
+            self._tune(factor)
+
+    def resolution(self) -> float:
+        """Return the size below which a step spans only a few numbers."""
+        return max(FEW_NUMBERS * EPS * abs(self._stepper.t), SMALLEST_STEP)
+
+    def begin(self) -> bool:
+        """Choose a size after a jump, and tell whether `fun` is finite there."""
+        self._stepper.jumped = False
+        self._sizes.restart()
+        guess = first_step(self._stepper, self._direction)
+        least = max(self.resolution(), self.min_step)
+        self.size = min(self.size, guess if guess > least else least)
+        return guess == guess
+
+    def propose(self, stop: float) -> float:
+        """Return the end of the next try, which leaves no sliver before the stop."""
+        t = self._stepper.t
+        if self._stepper.jumped:
+            self.begin()
+        size = self.size = min(max(min(self.size, self.ceiling), self.min_step), self.max_step)
+        room = abs(stop - t)
+        if room <= size:
+            return stop
+        if room < 2 * size and not self._given:
+            if room <= min(STRETCH * size, self.max_step):
+                return stop
+            if room >= 2 * self.min_step:
+                size = room / 2
+        end = t + self._direction * size
+        if abs(end - t) > self.max_step:
+            end = nextafter(end, t)
+        return end if end != t else nextafter(t, stop)
+
+    def approves(self) -> bool:
+        """Tell whether the step that has just been solved meets the tolerance."""
+        self.error = self.estimate.of(self._stepper)
+        return self.error <= 1
+
+    def shrink(self, h: float, solved: bool) -> bool:
+        """Choose the size of another try after one of size `h`, and tell whether there is any."""
+        smaller = self._sizes.rejected(h, self.error) if solved else self._sizes.failed(h)
+        if solved and self._degrees is not None:
+            self._set_degree(self._degrees.recover(self._stepper.degree), 1.0)
+        return self.cut(h, smaller if smaller > 0 else 0.0)
+
+    def cut(self, h: float, size: float) -> bool:
+        """Try this size instead of `h`, and tell whether `min_step` has room for a shorter one."""
+        room = min(self.size, h) > self.min_step
+        self.size, self._given = min(size, LEAST_SHRINK * self.size), False
+        return room
+
+    def plan(self, h: float, stopped: bool) -> None:
+        """Choose the size and the degree that follow an accepted step, which a stop may have cut."""
+        stepper, wanted = self._stepper, self.size
+        if stepper.newton.reuse.factor_cost != self._factor_cost:
+            self._tune(1.0)
+        self.size, self._given = self._sizes.accepted(h, self.error), False
+        if stopped:  # a step cut short says little about the next one
+            self.size = max(self.size, wanted)
+        # A new degree needs new factors, so with costly ones it waits for a new step size.
+        if self._degrees is None or (self._factor_cost >= CHEAP_FACTORS and self.size == h):
+            return
+        if stopped or (wanted == self.max_step and self.size >= h):
+            r = self._degrees.propose_limited(stepper.degree, self.error, self.estimate.lower)
+        else:
+            idle = self.error < IDLE and self._factor_cost < CHEAP_FACTORS
+            r = self._degrees.propose(stepper.degree, self.estimate.decay, idle, stepper.iterations)
+        self.size *= self._degrees.factor
+        self._set_degree(r, self._degrees.factor)

@@ -1,0 +1,13 @@
+cimport cython
+
+from .._stepper.stepper cimport Stepper
+
+cdef double inf, SMOOTH_BEND, BEND_SHARE, EXPECTED_SHARE, ROUGH, BLIND_SHARE
+
+
+cdef class Estimate:
+    cdef readonly double decay, lower
+    cdef object _table
+    cdef double _constant, _blind
+
+    cpdef double of(self, Stepper stepper) except? -1

@@ -1,0 +1,42 @@
+"""The size of a step that has no predecessor."""
+
+from __future__ import annotations
+
+from math import inf
+
+from .._stepper.stepper import Stepper
+
+# The probe moves the state by this share of its size.
+PROBE = 0.01
+# The step takes at most this share of the span, and this much if nothing moves.
+FIRST_SHARE = 0.15
+RESTING_SHARE = 1e-4
+# The estimate for exp(t) is about this times (h / 4)^(r + 1) / (r + 1)!.
+JUMP_SIZE = 8.0
+FAINTEST = 1e-30
+
+
+def first_step(stepper: Stepper, direction: float) -> float:
+    """Guess a size from how fast the slope changes, or return NaN if there is no finite slope.
+
+    The guess scales with the unit of time.
+    """
+    span = stepper.problem.tolerance.time_scale
+    speed, probe = stepper.probe.speed(stepper.nearest(stepper.t)), RESTING_SHARE * span
+    if speed != speed:
+        return speed
+    if 0 < speed < inf:
+        probe = min(probe, PROBE * max(stepper.probe.size, 1.0) / speed)
+    if speed == inf or probe == 0:
+        return probe
+    change = stepper.probe.change(stepper.nearest(stepper.t + direction * probe), direction * probe)
+    if not change < inf or change == speed == 0:
+        return probe
+    if change == 0:
+        return FIRST_SHARE * span
+    # The solution is taken for amplitude * exp(t / time), whose estimate is known.
+    time = probe * max(speed / change, 1.0)
+    bound = 1.0 / (JUMP_SIZE * max(max(speed, change) * time, FAINTEST))
+    for order in range(2, stepper.degree + 2):
+        bound *= order
+    return min(4 * time * bound ** (1.0 / (stepper.degree + 1)), FIRST_SHARE * span)

@@ -1,0 +1,35 @@
+"""The choice of engine for a problem."""
+
+from __future__ import annotations
+
+from .. import _compiled
+from .._linalg.layout import Layout
+from .._problem.problem import Problem
+from .._scheme.arithmetic import DOUBLE
+from .corrector import ArrayCorrector
+from .interface import Engine
+from .linear import LinearStage
+from .polynomial import ArrayPolynomial
+from .probe import ArrayProbe
+from .turning import TurningStage
+
+
+def array_engine(problem: Problem, layout: Layout) -> Engine:
+    """Return the engine on NumPy."""
+    polynomial, mass = ArrayPolynomial(problem), problem.mass
+    kind = TurningStage if mass.function is not None and mass.singular else LinearStage
+    linear = kind(problem, polynomial, layout)
+    corrector = ArrayCorrector(problem, polynomial, linear)
+    return Engine(polynomial, corrector, ArrayProbe(problem, polynomial, linear))
+
+
+def make_engine(problem: Problem, layout: Layout) -> Engine:
+    """Return the kernel's engine where it applies, and NumPy's elsewhere."""
+    compiled = (
+        _compiled.kernel is not None
+        and problem.arithmetic is DOUBLE
+        and problem.rhs.dtype.kind == "f"
+        and problem.mass.function is None
+    )
+    problem.stats.kernel, problem.stats.linear_algebra = compiled, layout.name
+    return (_compiled.kernel.make_engine if compiled else array_engine)(problem, layout)

@@ -1,0 +1,28 @@
+"""The heuristic constants inside the arithmetic, which both engines read."""
+
+# Bounds on the ratio of the predictor's geometric tail, which keep its pole well off the step.
+TAIL_ALTERNATING = 0.7
+TAIL_GROWING = 0.3
+# Where in the step a varying Jacobian is frozen for the factorisation.
+CENTRE = 0.6
+MAX_SWEEPS = 8
+# The error left is never taken to exceed the last increment by more than this.
+LARGEST_EXTRAPOLATION = 1e6
+# An increment of fewer roundings of the largest component may repeat without being progress.
+REPEATING_ROUNDINGS = 16
+# A response of `fun` can be missed only if it should exceed this many of its roundings.
+RESPONSE_ROUNDINGS = 100
+# An error of this many times a component's rounding noise meets any tolerance,
+NOISE_ALLOWED = 40.0
+# but noise of more roundings of the largest component is a sign of a singular matrix.
+LARGEST_NOISE = 1e6
+# It is estimated with random signs, which may cancel, so this share of the last estimate stays.
+NOISE_MEMORY = 0.5
+# A component is well past zero beyond this share of its tolerance.
+PAST_ZERO = 0.1
+# `fun` is asked at this share of that distance before zero, where x / abs(x) is still defined.
+NEAR_ZERO = 1e-9
+# It pulls the component across if it still gives this share of the slope.
+PULL = 1e-5
+# A polynomial is searched for negative values at this many points.
+DIP_POINTS = 24

@@ -1,0 +1,246 @@
+"""Newton's iteration on NumPy arrays of any number type."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+
+from .._common import EPS, Array, quiet
+from .._linalg.blas import mix
+from .._linalg.layout import LinearSolverError
+from .._problem.problem import Problem
+from . import constants
+from .equations import Equations, at_nodes
+from .interface import Corrector
+from .linear import LinearStage
+from .polynomial import ArrayPolynomial, as_float
+
+
+class ArrayCorrector(Corrector):
+    """See `Corrector`."""
+
+    # What `iterate` last measured, in working numbers: increment, remainder, relative increment.
+    exact: tuple[Any, Any, Any]
+
+    def __init__(self, problem: Problem, polynomial: ArrayPolynomial, linear: LinearStage) -> None:
+        self._problem, self._arithmetic = problem, problem.arithmetic
+        self._polynomial, self._linear = polynomial, linear
+        self._anchor: Array | None = None  # the Jacobian at the left end
+        self._at_end = False  # whether the latest one is from the right end
+        self.sweep_share = self.sweep_floor = 0.0
+        self.failure = ""
+
+    def use(self, equations: Equations) -> None:
+        """See `Corrector`."""
+        self._table, self._has_end = equations.tableau, equations.has_end
+        self._load = equations.load or partial(at_nodes, self._problem, self._table)
+
+    def adopt(self, entries: Array | None) -> None:
+        """See `Corrector`."""
+        self._anchor, self._at_end = entries, False
+        self._latest: Any = nan, None, entries
+        self._linear.take([] if entries is None else [entries], [0.0])
+
+    def move_on(self, accepted: bool) -> None:
+        """See `Corrector`."""
+        self._anchor = self._linear.samples[-1] if accepted and self._at_end else None
+        self._at_end = False
+        self._linear.take(self._linear.samples[-1:], [0.0])
+
+    def linearize(self, points: Sequence[float]) -> bool:
+        """See `Corrector`."""
+        problem, polynomial = self._problem, self._polynomial
+        step, middle = polynomial.step, points[len(points) // 2]
+        if problem.mass.function is not None:
+            problem.mass.update(step.time(middle), polynomial.at(middle))
+        samples = []
+        for x in points:
+            if x == 0 and self._anchor is not None:
+                samples.append(self._anchor)
+                continue
+            time, y = step.time(x), polynomial.at(x)
+            samples.append(problem.jacobian.values(time, y, polynomial.data[self._table.end]))
+            self._latest = time, y, samples[-1]
+            if not np.isfinite(samples[-1]).all():
+                return False
+        self._linear.take(samples, [x * polynomial.h for x in points])
+        self._at_end = points[-1] == 1
+        if points[0] == 0:
+            self._anchor = samples[0]
+        return True
+
+    def linearization(self) -> tuple[float, Array, Array]:
+        """See `Corrector`."""
+        return self._latest
+
+    def factor(self) -> bool:
+        """See `Corrector`."""
+        self._at_end = self._at_end and self._linear.offsets[-1] == self._polynomial.h
+        try:
+            with quiet():
+                self._linear.factor()
+        except LinearSolverError as error:
+            self.failure = str(error)
+            return False
+        return True
+
+    def gauge(self) -> None:
+        """See `Corrector`."""
+        problem, polynomial = self._problem, self._polynomial
+        with quiet():
+            size = np.maximum(abs(polynomial.y), abs(polynomial.y_new))
+            # The times of the nodes are rounded too.
+            shift = abs(polynomial.data[self._table.end] * polynomial.step.end / polynomial.h)
+            terms = polynomial.h * self._linear.bound(problem.rhs.noise * size + EPS * shift)
+            signs = np.sin((problem.stats.nlu + np.arange(self._table.stages * len(size))) ** 2.0)
+            try:
+                response = self._linear.precondition(terms * signs.reshape(len(size), -1).T)
+            except LinearSolverError:
+                return
+            most = constants.LARGEST_NOISE * problem.rhs.noise * size.max()
+            most = most * problem.tolerance.leniency(polynomial.h)
+            noise = np.fmin(abs(response).max(axis=0), most)
+            polynomial.noise = np.maximum(noise, constants.NOISE_MEMORY * polynomial.noise)
+            polynomial.rescale()
+
+    def iterate(self, first: bool) -> float:
+        """See `Corrector`."""
+        problem, polynomial, table = self._problem, self._polynomial, self._table
+        problem.stats.newton_iterations += 1
+        self._latest_load = load = self._load(polynomial.step, polynomial.y, polynomial.data)
+        if not self._arithmetic.all_finite(load):
+            return nan
+        with quiet():
+            inertia = problem.mass.times(mix(table.slopes, polynomial.data))
+            residual = load * polynomial.step.h - inertia
+            self._end_residual = residual[table.end]
+            if first:
+                weighted = residual * table.weights[:, None] if table.right > 1 else residual
+                self.residual = polynomial.norm(weighted) if problem.mass.identity else inf
+            try:
+                increment = self._arithmetic.correction(self._solve, residual)
+            except LinearSolverError as error:
+                self.failure = str(error)
+                return inf
+            polynomial.data[: table.stages] += increment
+            polynomial.rescale()
+            if not all(map(self._arithmetic.all_finite, (increment, polynomial.y_new))):
+                return inf
+            return self._measure(increment, first)
+
+    def _solve(self, residual: Array) -> Array:
+        return self._linear.solve(residual, self.sweep_share, self.sweep_floor)
+
+    def _measure(self, increment: Array, first: bool) -> float:
+        arithmetic, polynomial = self._arithmetic, self._polynomial
+        weighted = increment * self._table.weights[:, None] if self._table.right > 1 else increment
+        size = np.maximum(abs(weighted).max(axis=0) - polynomial.noise, 0)
+        largest = max(abs(polynomial.y).max(), abs(polynomial.y_new).max()) + arithmetic.tiny
+        scaled = size / polynomial.scale
+        norm, remainder, rate = scaled.max(), inf, inf
+        relative = (size / self._problem.tolerance.leniency(polynomial.step.h)).max() / largest
+        if not first:
+            # Aitken's estimate for each component: a slow one cannot hide behind fast ones.
+            turn = abs(weighted - self._weighted).max(axis=0)
+            noisy = size <= constants.REPEATING_ROUNDINGS * self._problem.rhs.noise * largest
+            least = np.where(noisy, size, size / constants.LARGEST_EXTRAPOLATION) + arithmetic.tiny
+            remainder = (scaled * (size / np.maximum(turn, least))).max()
+            rate = norm / ((self._size / polynomial.scale).max() + arithmetic.tiny)
+        self._increment, self._weighted, self._size = increment, weighted, size
+        self.exact = norm, remainder, relative
+        self.remainder, self.rate = as_float(remainder), as_float(rate)
+        self.roundings = as_float(relative / arithmetic.eps)
+        return as_float(norm)
+
+    def _end_inertia(self) -> Array:
+        """Return what the last increment added to M p' at the end."""
+        table = self._table
+        slope = mix(table.slopes[table.end, None, : table.stages], self._increment)
+        return self._problem.mass.times(slope)[0]
+
+    def confirmed(self, allowed: float, share: float) -> bool:
+        """See `Corrector`."""
+        problem, polynomial = self._problem, self._polynomial
+        after = problem.rhs(polynomial.step.time(1), polynomial.y_new)
+        with quiet():
+            response = polynomial.h * (after - self._latest_load[self._table.end])
+            left = self._end_residual - self._end_inertia() + response
+            bound = allowed * problem.mass.bound(polynomial.scale)
+            if not (abs(left) <= np.maximum(bound, share * abs(self._end_residual))).all():
+                return False
+            small = problem.mass.identity and (abs(left) <= bound).all()
+            return bool(small or self._filtered(left) <= allowed)
+
+    def unresponsive(self, significant: float, share: float) -> bool:
+        """See `Corrector`."""
+        problem, polynomial, table = self._problem, self._polynomial, self._table
+        noise, felt = problem.rhs.noise, problem.rhs.noise**0.5
+        with quiet():
+            inertia = self._end_inertia()
+            promised = abs(self._end_residual - inertia)
+            rows = promised > significant * problem.mass.bound(polynomial.scale) + abs(inertia)
+            move = self._increment[table.end]
+            relative = (abs(move) / (abs(polynomial.y_new) + polynomial.scale)).max()
+            if not rows.any() or relative == 0:
+                return False
+            gain = max(felt / relative, 1)
+            base = polynomial.y_new - move
+            moved = base + gain * move
+        time = polynomial.step.time(1)
+        before = self._latest_load[table.end] if self._has_end else problem.rhs(time, base)
+        after = problem.rhs(time, moved)
+        with quiet():
+            promised *= gain / abs(polynomial.h)
+            rows &= abs(after - before) < share * promised
+            if not rows.any():
+                return False
+            moved = base * (1 + felt * np.sin(np.arange(1, len(base) + 1) ** 2.0))
+        # The size of the terms in `fun`, and so of its rounding, which the Jacobian may misstate.
+        after = problem.rhs(time, moved)
+        with quiet():
+            terms = abs(after - before) / felt + abs(before)
+            return bool((promised > constants.RESPONSE_ROUNDINGS * noise * terms)[rows].any())
+
+    def _filtered(self, vector: Array) -> float:
+        """Return the norm of the response to the same residual at all nodes."""
+        residual = np.zeros((self._table.stages, len(vector)), vector.dtype)
+        residual[: self._table.end + 1] = vector
+        try:
+            return self._polynomial.norm(self._linear.precondition(residual)[self._table.end])
+        except LinearSolverError:
+            return inf
+
+    def defect(self, x: float) -> float:
+        """See `Corrector`."""
+        problem, polynomial = self._problem, self._polynomial
+        time, y, slope = polynomial.step.time(x), polynomial.at(x), polynomial.slope_at(x)
+        load = problem.rhs(time, y)
+        mass = problem.mass.at(time, y) if problem.mass.function else None
+        with quiet():
+            inertia = problem.mass.times(slope) if mass is None else mass @ slope
+            return self._filtered(polynomial.h * load - inertia)
+
+    def filtered_estimate(self) -> float:
+        """See `Corrector`."""
+        with quiet():
+            error = self._polynomial.series()[-1] * self._table.error_constant
+            return self._filtered(self._problem.mass.times(error))
+
+    def calm(self, growth: float, reach: float) -> bool:
+        """See `Corrector`. Gershgorin's discs decide."""
+        mass, pattern = self._problem.mass, self._problem.jacobian.pattern
+        if not self._linear.samples:
+            return True
+        with quiet():
+            weights = np.where(mass.diagonal == 0, nan, self._polynomial.h / mass.diagonal)
+            matrix = pattern.matrix(pattern.scale_rows(self._linear.samples[-1], weights))
+            centres = matrix.diagonal()
+            for axis in (0, 1):
+                sums = np.ravel(abs(matrix).sum(axis=axis))
+                if ((sums - abs(centres) + centres.real <= growth) | (sums <= reach)).all():
+                    return True
+        return False

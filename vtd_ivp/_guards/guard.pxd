@@ -1,0 +1,2 @@
+cdef class Guard:
+    cpdef double check(self, double end) except? -1

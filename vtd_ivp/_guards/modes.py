@@ -1,0 +1,77 @@
+"""The growing modes of a linearised problem."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._common import Array, quiet
+from .._linalg.layout import Layout, LinearSolverError
+from .._problem.problem import Problem
+
+# Up to this size all eigenvalues are computed, and beyond it this many Ritz values.
+LARGEST_DENSE = 60
+RITZ_VALUES = 12
+# A Ritz value counts if its residual is below this share of its distance from stability.
+CONVERGED = 0.1
+# Rounding and differences move eigenvalues by this share of their size, and of the largest.
+RELATIVE_NOISE = 1e-6
+ABSOLUTE_NOISE = 1e-14
+# An algebraic equation has infinite eigenvalues, which rounding leaves above this.
+INFINITE = 1e7
+
+
+def growing_modes(
+    problem: Problem, layout: Layout, entries: Array, h: float, shift: float, moving: Array
+) -> Array:
+    """Return the eigenvalues of h J that clearly grow, as far as the moving components have them."""
+    mass = problem.mass
+    if not mass.identity:
+        moving = moving | (mass.diagonal == 0)
+    if not moving.any():
+        return np.zeros(0)
+    try:
+        with quiet():
+            if problem.rhs.n > LARGEST_DENSE:
+                z = _ritz_values(problem, layout, entries, h, shift, moving)
+            else:
+                z = _eigenvalues(problem, entries, h, shift, moving)
+    except (LinearSolverError, np.linalg.LinAlgError):
+        return np.zeros(0)
+    z = z[abs(z) < (INFINITE if mass.singular else np.inf)]
+    return z[z.real > RELATIVE_NOISE * abs(z) + ABSOLUTE_NOISE * abs(z).max(initial=0)]
+
+
+def _eigenvalues(problem: Problem, entries: Array, h: float, shift: float, moving: Array) -> Array:
+    jacobian = h * problem.jacobian.pattern.full(entries)[moving][:, moving]
+    if problem.mass.identity:
+        return np.linalg.eigvals(jacobian)
+    mass = problem.mass.pattern.full(problem.mass.values)[moving][:, moving]
+    shifted = shift * mass - jacobian
+    rows = abs(shifted).sum(axis=1, keepdims=True)
+    inverses = np.linalg.eigvals(np.linalg.solve(shifted / rows, mass / rows))
+    return shift - 1 / inverses.astype(complex)
+
+
+def _ritz_values(
+    problem: Problem, layout: Layout, entries: Array, h: float, shift: float, moving: Array
+) -> Array:
+    """Run Arnoldi's method on the resolvent, which maps the modes that decay into a disc."""
+    solve = layout.solver((shift, -h), (problem.mass.values, entries))
+    problem.stats.nlu += 1
+    basis = np.zeros((RITZ_VALUES + 1, len(moving)), entries.dtype)
+    hessenberg = np.zeros((RITZ_VALUES + 1, RITZ_VALUES), entries.dtype)
+    basis[0] = np.random.default_rng(0).standard_normal(len(moving)) * moving
+    basis[0] /= np.linalg.norm(basis[0])
+    for j in range(RITZ_VALUES):
+        vector = solve(problem.mass.times(basis[j])) * moving
+        for _ in range(2):  # one pass loses orthogonality
+            parts = basis[: j + 1].conj() @ vector
+            vector = vector - parts @ basis[: j + 1]
+            hessenberg[: j + 1, j] += parts
+        hessenberg[j + 1, j] = norm = np.linalg.norm(vector)
+        if not norm * shift > ABSOLUTE_NOISE:
+            break
+        basis[j + 1] = vector / norm
+    values, vectors = np.linalg.eig(hessenberg[: j + 1, : j + 1])
+    outside = abs(values - 0.5 / shift) - 0.5 / shift
+    return shift - 1 / values[abs(norm * vectors[-1]) < CONVERGED * outside]

@@ -1,0 +1,10 @@
+cimport cython
+
+cdef double CALL, CALL_PER_EQUATION, WRITTEN_OUT, CALL_PER_ENTRY, SPARSE_JACOBIAN, PYTHON_OVERHEAD
+
+
+@cython.final
+cdef class Costs:
+    cdef readonly double call, jacobian, solve, factor, overhead
+
+    cpdef double iteration(self, int stages)

@@ -1,0 +1,107 @@
+"""When to renew the Jacobian, and where in the step to evaluate it.
+
+A Jacobian is kept until the extra iterations it has caused outweigh a new one. All costs are
+estimated from sizes and counted in Newton iterations.
+"""
+
+from __future__ import annotations
+
+from math import inf
+
+from .._engine.equations import Equations, node_points
+from .._linalg.layout import Layout
+from .._problem.problem import Problem
+from .._scheme.arithmetic import DOUBLE
+from .costs import Costs
+
+MIDDLE = (0.5,)
+# With Jacobians at both ends, of which the left one is the last step's, sweeps give each node
+# its own. That pays if a solve costs at most this share of the calls of `fun`,
+BOTH_ENDS = (0.0, 1.0)
+CHEAP_SOLVE = 0.3
+# a Jacobian at most this many iterations,
+CHEAP_JACOBIAN = 4.0
+# and this many single Jacobians have not lasted.
+SINGLES = 2
+# Extra iterations keep growing, so renewal is due at this share of its cost.
+RENEW = 0.3
+# Factors that would have served on count this many times, as the next h may renew them anyway.
+FACTORS_IN_HAND = 3
+# Iterations beyond these are blamed on age, however many the fresh Jacobian needed.
+FREE_ITERATIONS = 3
+# Renewal is also due once the step has grown this much: the dynamics have changed.
+STALE_GROWTH = 20.0
+# While no Jacobian outlasts a step, reuse is tried ever more rarely, but at least this often.
+MAX_PATIENCE = 32
+
+
+class Reuse:
+    """The age of the Jacobian in use, and what it has cost."""
+
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        self._problem, self._layout, self._stats = problem, layout, problem.stats
+        self.constant = problem.jacobian.constant and problem.mass.function is None
+        # Hundreds of digits repay a Jacobian that is new in each step and exact at each node.
+        self._lavish = problem.arithmetic is not DOUBLE and not self.constant
+        self.costs, self._fill_known = Costs(problem, layout), layout.arranged
+        self.start(False)
+
+    def weigh(self, equations: Equations) -> None:
+        """Estimate the costs for these equations."""
+        self._equations, costs, stages = equations, self.costs, equations.tableau.stages
+        iteration = costs.iteration(stages)
+        self.factor_cost = (stages * costs.factor + costs.overhead) / iteration
+        self._jacobian_cost = costs.jacobian / iteration
+        cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call
+        cheap = cheap and self._jacobian_cost <= CHEAP_JACOBIAN
+        self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else MIDDLE
+
+    def factored(self) -> None:
+        """Note a factorisation, of which the first reveals a sparse matrix's fill."""
+        if not self._fill_known:
+            self.costs, self._fill_known = Costs(self._problem, self._layout), True
+            self.weigh(self._equations)
+
+    def start(self, known: bool) -> None:
+        """Begin anew, with or without a Jacobian at the start."""
+        self._due, self.fresh = not known, False
+        self._step = inf  # the step size at the last renewal
+        self._needed = 2  # iterations while it was fresh
+        self._waste = self._age = self._eager = self._patience = 0
+
+    def renewal(self, h: float, factored: bool) -> tuple[float, ...]:
+        """Return the fractions of the step at which to evaluate the Jacobian now, if any."""
+        if not self._due:
+            if self.fresh or self.constant:
+                return ()
+            cost = self._jacobian_cost + (FACTORS_IN_HAND * self.factor_cost if factored else 0.0)
+            if self._waste >= RENEW * cost:
+                self._give_up(self._age <= 1)
+            elif h <= STALE_GROWTH * self._step:
+                return ()
+        self._due, self.fresh, self._step = False, True, h
+        return self._points if self._stats.njev >= SINGLES or self._lavish else MIDDLE
+
+    def failed(self) -> bool:
+        """Note a failed iteration, and tell whether a new Jacobian might save this step size."""
+        if self.fresh or self.constant:
+            # One taken on a poor predictor is of no use to a shorter step.
+            self._due = not self.constant
+            return False
+        self._give_up(self._age == 0)
+        return True
+
+    def accepted(self, iterations: int) -> None:
+        """Note an accepted step."""
+        if self.fresh:
+            self.fresh, self._needed, self._waste, self._age = False, max(iterations, 2), 0, 0
+            self._due = self._lavish or self._eager > 0
+            self._eager = max(self._eager - 1, 0)
+        else:
+            self._waste += max(iterations - min(self._needed, FREE_ITERATIONS), 0)
+            self._age += 1
+
+    def _give_up(self, early: bool) -> None:
+        self._due = True
+        self._patience = min(2 * self._patience + 1, MAX_PATIENCE) if early else self._patience // 2
+        self._eager = self._patience

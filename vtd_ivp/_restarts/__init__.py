@@ -1,0 +1,1 @@
+"""What makes a run start anew: stops, breaks in `fun`, and algebraic equations."""

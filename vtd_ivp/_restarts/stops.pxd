@@ -1,0 +1,18 @@
+cimport cython
+
+from .._stepper.stepper cimport Stepper
+
+cdef double inf
+
+
+@cython.final
+cdef class Stops:
+    cdef readonly double time, direction, bound
+    cdef Stepper _stepper
+    cdef list _ahead
+    cdef double _behind, _after
+
+    @cython.locals(last=double)
+    cdef _confine(self)
+    cpdef add(self, double time, double before, double after, bint smooth)
+    cpdef bint advance(self) except -1

@@ -1,0 +1,1 @@
+"""A whole run: the loops that compose steppers, controllers, guards and restarts."""

@@ -1,0 +1,13 @@
+from .._restarts.stops cimport Stops
+from .._stepper.stepper cimport Stepper
+
+
+cdef class Integrator:
+    cdef readonly Stepper stepper
+    cdef readonly Stops stops
+    cdef public double error
+    cdef object _slivers, _review, _rhs
+
+    cpdef advance(self)
+    cpdef step(self)
+    cpdef accept(self, double end, bint cut)

@@ -1,0 +1,92 @@
+"""Watching a run from outside: step budget, callback and progress bar."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .._common import Array, StepFailure, as_integer
+
+
+@dataclass(frozen=True, slots=True)
+class StepRecord:
+    """An accepted step, as `callback` receives it; `VTDMethod` documents the fields."""
+
+    t_old: float
+    t: float
+    y: Array
+    h: float
+    r: int
+    error: float
+    iterations: int
+    steps: int
+
+
+class Monitor:
+    """Reports each step, and refuses the next one once the run is to stop."""
+
+    def __init__(
+        self, max_steps: Any, callback: Any, progress: Any, t0: float, bound: float
+    ) -> None:
+        unlimited = max_steps is None or (isinstance(max_steps, float) and max_steps == inf)
+        if isinstance(max_steps, float) and max_steps.is_integer():
+            max_steps = int(max_steps)
+        self._max_steps = inf if unlimited else as_integer("max_steps", max_steps, 1)
+        if callback is not None and not callable(callback):
+            raise ValueError(f"`callback` must be a function or None, but is {callback!r:.80}.")
+        if progress not in (True, False):
+            raise ValueError(f"`progress` must be True or False, but is {progress!r:.80}.")
+        self._callback: Callable[[StepRecord], Any] | None = callback
+        self._stopped = False
+        self._t0, self._bound, self._progress = t0, bound, progress
+        self._bar: Any = None
+        if progress:
+            try:
+                from tqdm.auto import tqdm
+            except ImportError as error:
+                raise ImportError(
+                    "`progress=True` needs tqdm, from the extra `progress`."
+                ) from error
+            self._tqdm = tqdm
+
+    def permit(self, steps: int) -> None:
+        """Raise `StepFailure` if the run is to stop after this many steps."""
+        if self._stopped:
+            self._stopped = False
+            raise StepFailure("`callback` asked to stop.")
+        if steps >= self._max_steps:
+            raise StepFailure(
+                f"The budget `max_steps` = {self._max_steps} is used up. "
+                "Raise it, or loosen `rtol` and `atol`."
+            )
+
+    def report(
+        self, t_old: float, t: float, y: Array, r: int, error: float, iterations: int, steps: int
+    ) -> None:
+        """Show a step."""
+        if self._progress:
+            self._show(t)
+        if self._callback is not None:
+            record = StepRecord(t_old, t, y.copy(), t - t_old, r, error, iterations, steps)
+            try:
+                answer = self._callback(record)
+                self._stopped = answer is True or answer is np.True_
+            except StopIteration:
+                self._stopped = True
+
+    def _show(self, t: float) -> None:
+        if self._bar is None:
+            span = abs(self._bound - self._t0)
+            layout = "{l_bar}{bar}| [{elapsed}<{remaining}]" if span < inf else "{desc} [{elapsed}]"
+            self._bar = self._tqdm(total=span if span < inf else None, bar_format=layout)
+            # The solver is not told of a terminal event or an exception.
+            weakref.finalize(self, self._bar.close)
+        self._bar.set_description_str(f"t = {t:.6g}", refresh=False)
+        self._bar.update(abs(t - self._t0) - self._bar.n)
+        if t == self._bound:
+            self._bar.close()
