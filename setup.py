@@ -36,6 +36,7 @@ def extensions() -> list[Extension]:
             ".".join(source.with_suffix("").parts),
             [source.as_posix()],
             include_dirs=[KERNEL.as_posix()],
+            define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
             depends=headers if source.suffix == ".pyx" else [],
         )
         for source in sources
@@ -61,6 +62,7 @@ class AllOrNothing(build_ext):
             self.extensions = self.distribution.ext_modules = []
 
     def _translate(self) -> None:
+        import numpy
         from Cython.Build import cythonize
 
         self.parallel = self.parallel or os.cpu_count()
@@ -74,6 +76,7 @@ class AllOrNothing(build_ext):
                 quiet=True,
             )
             extension.sources = translated.sources
+            extension.include_dirs.append(numpy.get_include())
 
     def build_extension(self, extension: Extension) -> None:
         """Compile one module; debugging symbols would double the time."""

@@ -1,11 +1,7 @@
-"""Memory, and passing arrays between Python and the kernel.
-
-That goes through the buffer protocol alone, so the kernel does not depend on NumPy's binary
-interface.
-"""
+"""Memory, and passing arrays between Python and the kernel. No other module knows NumPy's C API."""
 
 cimport cython
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+cimport numpy as cnp
 from cpython.mem cimport PyMem_Free
 from libc.math cimport fabs
 from libc.string cimport memcpy
@@ -14,25 +10,38 @@ from .lanes cimport BLOCK, row_columns
 
 import numpy as np
 
+cnp.import_array()
+
 cdef extern from "Python.h":
     void *PyMem_Calloc(size_t, size_t)
 
-cdef object ndarray = np.ndarray, empty = np.empty, intp = np.intp
-cdef object ascontiguousarray = np.ascontiguousarray, REAL = np.dtype(float)
+cdef object intp = np.intp, ascontiguousarray = np.ascontiguousarray
 cdef index_t SMALLEST_BLOCK = 512  # doubles; smaller buffers share one allocation
 
 
 cdef double *data_of(object array) except NULL:
     """Point into a contiguous array that the caller keeps alive."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef double *data = <double *>view.buf
-    PyBuffer_Release(&view)
-    return data
+    if not (cnp.PyArray_Check(array) and cnp.PyArray_IS_C_CONTIGUOUS(array)):
+        raise TypeError("expected a contiguous array")
+    return <double *>cnp.PyArray_DATA(array)
+
+
+cdef object new_array(index_t rows, index_t columns, bint is_complex):
+    """Return an array that is not filled; with negative `columns`, a vector."""
+    cdef cnp.npy_intp shape[2]
+    shape[0], shape[1] = rows, columns
+    return cnp.PyArray_SimpleNew(1 + (columns >= 0), shape,
+                                 cnp.NPY_CDOUBLE if is_complex else cnp.NPY_DOUBLE)
+
+
+cdef index_t length_of(object array, int axis) except -1:
+    if not cnp.PyArray_Check(array) or axis >= cnp.PyArray_NDIM(array):
+        raise TypeError("expected an array with more axes")
+    return cnp.PyArray_DIM(array, axis)
 
 
 cdef object vector_of(const double *values, index_t n, index_t stride):
-    vector = empty(n)
+    vector = new_array(n, -1, False)
     cdef double *data = data_of(vector)
     cdef index_t c
     for c in range(n):
@@ -42,7 +51,7 @@ cdef object vector_of(const double *values, index_t n, index_t stride):
 
 cdef object rows_of(const double *stages, index_t n, int width, int rows):
     """Copy a stage array into a new ndarray with one row per stage."""
-    array = empty((rows, n))
+    array = new_array(rows, n, False)
     cdef double *data = data_of(array)
     cdef index_t c
     cdef int i
@@ -54,7 +63,7 @@ cdef object rows_of(const double *stages, index_t n, int width, int rows):
 
 cdef int read_rows(object array, double *stages, index_t n, int width, int rows) except -1:
     """Copy an array with one row per stage into a stage array."""
-    array = ascontiguousarray(array, REAL)
+    array = as_reals(array)
     if array.shape != (rows, n):
         raise ValueError(f"expected shape {(rows, n)}, got {array.shape}")
     cdef double *data = data_of(array)
@@ -62,37 +71,47 @@ cdef int read_rows(object array, double *stages, index_t n, int width, int rows)
     cdef int i
     for i in range(rows):
         for c in range(n):
-            memcpy(stages + c * width + i, data + i * n + c, sizeof(double))  # may be unaligned
+            stages[c * width + i] = data[i * n + c]
     return 0
 
 
 cdef int read_vector(object array, double *out, index_t n) except -1:
-    if not read_exact(array, REAL, n, 1, out):
+    if not read_exact(array, False, n, 1, out):
         read_rows(array[None], out, n, 1, 1)
     return 0
 
 
-cdef int read_exact(object value, object dtype, index_t rows, index_t columns,
+cdef bint is_native(object value, int kind) noexcept:
+    return (cnp.PyArray_CheckExact(value) and cnp.PyArray_TYPE(value) == kind
+            and cnp.PyArray_ISNOTSWAPPED(value))
+
+
+cdef int read_exact(object value, bint is_complex, index_t rows, index_t columns,
                     double *out) except -1:
-    """Copy an ndarray of just this type and shape, where a vector counts as a column, or return 0."""
-    cdef Py_buffer view
-    cdef index_t i, j, size
-    if type(value) is not ndarray or value.dtype is not dtype:
+    """Copy an ndarray of just this type and shape, where a vector is a column, or return 0."""
+    if not is_native(value, cnp.NPY_CDOUBLE if is_complex else cnp.NPY_DOUBLE):
         return 0
-    PyObject_GetBuffer(value, &view, PyBUF_STRIDES)
-    cdef bint fits = (0 < view.ndim <= 2 and view.shape[0] == rows
-                      and (view.shape[1] if view.ndim == 2 else 1) == columns)
-    size = view.itemsize
-    if fits and view.strides[0] == columns * size and (columns == 1 or view.strides[1] == size):
-        memcpy(out, view.buf, view.len)
-    elif fits:
-        for i in range(rows):
-            for j in range(columns):
-                memcpy(<char *>out + (i * columns + j) * size,
-                       <char *>view.buf + i * view.strides[0] + j * view.strides[view.ndim - 1],
-                       size)
-    PyBuffer_Release(&view)
-    return fits
+    cdef int ndim = cnp.PyArray_NDIM(value)
+    cdef cnp.npy_intp *shape = cnp.PyArray_DIMS(value)
+    cdef cnp.npy_intp *strides = cnp.PyArray_STRIDES(value)
+    cdef char *data = cnp.PyArray_BYTES(value)
+    cdef index_t i, j, size = (1 + is_complex) * sizeof(double)
+    if not (0 < ndim <= 2 and shape[0] == rows and (shape[1] if ndim == 2 else 1) == columns):
+        return 0
+    if cnp.PyArray_IS_C_CONTIGUOUS(value):
+        memcpy(out, data, rows * columns * size)
+        return 1
+    for i in range(rows):
+        for j in range(columns):
+            memcpy(<char *>out + (i * columns + j) * size,
+                   data + i * strides[0] + j * strides[ndim - 1], size)
+    return 1
+
+
+cdef object as_reals(object values):
+    """Return a contiguous and aligned array of doubles, which may be the one given."""
+    return cnp.PyArray_FROMANY(values, cnp.NPY_DOUBLE, 0, 0,
+                               cnp.NPY_ARRAY_CARRAY_RO | cnp.NPY_ARRAY_FORCECAST)
 
 
 cdef void bound(const pattern_t *pattern, const double *values, const double *sizes,

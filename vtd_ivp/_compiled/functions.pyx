@@ -5,11 +5,11 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
-from .arrays cimport data_of, read_exact, read_vector
+from .arrays cimport data_of, new_array, read_exact, read_vector
 
 import numpy as np
 
-cdef object empty = np.empty, asarray = np.asarray, REAL = np.dtype(float)
+cdef object asarray = np.asarray, REAL = np.dtype(float)
 
 
 cdef Function make_function(object rhs):
@@ -58,18 +58,18 @@ cdef class Function:
 cdef class PythonFunction(Function):
     """Gives `fun` a new array in each call, since it may keep or change that."""
 
-    cdef object fun, shape, dtype
-    cdef index_t size
+    cdef object fun, dtype
+    cdef index_t size, columns
     cdef bint real
 
     def __init__(self, rhs):
         self.rhs, self.n, self.size = rhs, rhs.n, rhs.size
-        self.fun, self.shape = rhs.fun, rhs.shape if rhs.vectorized else rhs.size
+        self.fun, self.columns = rhs.fun, 1 if rhs.vectorized else -1
         self.real = not rhs.split
         self.dtype = REAL if self.real else np.dtype(complex)
 
     cdef int at(self, double t, const double *y, double *out) except -1:
-        argument = empty(self.shape) if self.real else empty(self.shape, self.dtype)
+        argument = new_array(self.size, self.columns, not self.real)
         memcpy(data_of(argument), y, self.n * sizeof(double))
         try:
             value = self.fun(t, argument)
@@ -77,7 +77,7 @@ cdef class PythonFunction(Function):
             if excuse(self.rhs, error, out, self.n):
                 return 0
             raise
-        if not (read_exact(value, self.dtype, self.size, 1, out) or self.read_floats(value, out)
+        if not (read_exact(value, not self.real, self.size, 1, out) or self.read_floats(value, out)
                 or self.read_numbers(value, out)):
             read_vector(self.rhs.convert(value), out, self.n)
         return 0
@@ -108,7 +108,8 @@ cdef class PythonFunction(Function):
         if value.dtype.kind not in ("biuf" if self.real else "biufc"):
             return 0
         value = value.astype(self.dtype)
-        return read_exact(value.ravel() if self.size == 1 else value, self.dtype, self.size, 1, out)
+        return read_exact(value.ravel() if self.size == 1 else value, not self.real, self.size,
+                          1, out)
 
 
 @cython.final

@@ -54,7 +54,7 @@ cdef class DenseCalls(Source):
             if excuse(self.jacobian.rhs, error, out, n * n):
                 return 0
             raise
-        if read_exact(value, REAL, n, n, out) or self.read_nested(value, out):
+        if read_exact(value, False, n, n, out) or self.read_nested(value, out):
             return 0
         return read_vector(self.jacobian.convert(value), out, n * n)
 
@@ -65,7 +65,7 @@ cdef class DenseCalls(Source):
             return 0
         if value.dtype.kind not in "biuf":
             return 0
-        return read_exact(value.astype(REAL), REAL, self.pattern.n, self.pattern.n, out)
+        return read_exact(value.astype(REAL), False, self.pattern.n, self.pattern.n, out)
 
 
 @cython.final

@@ -2,29 +2,25 @@
 
 from libc.string cimport memcpy
 
-from .arrays cimport data_of
+from .arrays cimport as_reals, data_of, length_of, new_array
 from .lanes cimport WIDEST, chebyshev, index_t
-
-import numpy as np
-
-cdef object empty = np.empty, ascontiguousarray = np.ascontiguousarray, REAL = np.dtype(float)
 
 
 def evaluate(object record, double start, double end, object times):
     """Evaluate the real record of a step at a vector of times, with one row for each."""
-    times = ascontiguousarray(times, REAL)
-    shape = record.shape
-    cdef index_t size = shape[0] - 2, n = shape[1], count = len(times), c, i, j
+    times = as_reals(times)
+    cdef index_t size = length_of(record, 0) - 2, n = length_of(record, 1), c, i, j
+    cdef index_t count = length_of(times, 0)
     if size > 2 * WIDEST:
         raise ValueError("the kernel has no room for a series of this length")
-    result = empty((count, n))
+    result = new_array(count, n, False)
     cdef double *terms = data_of(record)
     cdef double *t = data_of(times)
     cdef double *out = data_of(result)
     cdef double values[2 * WIDEST]
     cdef double time
     for i in range(count):
-        memcpy(&time, t + i, sizeof(double))  # may be unaligned
+        time = t[i]
         if time == start or time == end:
             memcpy(out, terms + (size + (time == end)) * n, n * sizeof(double))
         else:

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, hypot
 from libc.string cimport memcpy, memset
 
-from .arrays cimport data_of, read_rows, read_vector, rows_of, vector_of
+from .arrays cimport data_of, new_array, read_rows, read_vector, rows_of, vector_of
 from .lanes cimport BLOCK, add_tails, chebyshev, chebyshev_rows, mix, spectrum
 from .tables cimport tables_of
 
@@ -13,7 +13,7 @@ import numpy as np
 from .._engine import constants
 from .._scheme.arithmetic import DOUBLE
 
-cdef object empty = np.empty, REAL = np.dtype(float)
+cdef object REAL = np.dtype(float)
 cdef double TINY = DOUBLE.tiny
 cdef double TAIL_ALTERNATING = constants.TAIL_ALTERNATING, TAIL_GROWING = constants.TAIL_GROWING
 cdef double NOISE_ALLOWED = constants.NOISE_ALLOWED, PAST_ZERO = constants.PAST_ZERO
@@ -261,7 +261,7 @@ cdef class LanePolynomial(Polynomial):
 
     cdef object expand(self, series_t *series, const double *start, int extra):
         """Return a whole series as rows, with room for some more."""
-        rows = empty((series.size + 1 + extra, self.n))
+        rows = new_array(series.size + 1 + extra, self.n, False)
         cdef double *out = data_of(rows)
         cdef double term, rest
         cdef index_t n = self.n, c

@@ -4,7 +4,7 @@
 TAIL_ALTERNATING = 0.7
 TAIL_GROWING = 0.3
 # Where in the step a varying Jacobian is frozen for the factorisation.
-CENTRE = 0.6
+CENTRE = 0.7
 MAX_SWEEPS = 8
 # The error left is never taken to exceed the last increment by more than this.
 LARGEST_EXTRAPOLATION = 1e6

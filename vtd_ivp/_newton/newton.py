@@ -26,7 +26,7 @@ PATIENT_FAILURES = 50
 ROUNDINGS = 4
 # Without a tolerance, a remainder of one rounding per step would still add up to a drift.
 BELOW_ROUNDING = 0.05
-MAX_ITERATIONS = 10
+MAX_ITERATIONS = 8
 # It is given up early if its rate cannot bring it within this multiple of its tolerance.
 HOPELESS = 2
 # An iteration that has stopped gaining has met the noise of `fun`, if it is this small
@@ -93,7 +93,7 @@ class Newton:
 
     def __init__(self, engine: Engine, problem: Problem, layout: Layout, fixed: bool) -> None:
         self._polynomial, self._corrector = engine.polynomial, engine.corrector
-        self._stats, self.reuse, self.iterations = problem.stats, Reuse(problem, layout), 0
+        self._stats, self.reuse, self.iterations = problem.stats, Reuse(problem, layout, engine.corrector), 0
         tolerance, singular = problem.tolerance, problem.mass.singular
         self._double, self._fixed = problem.arithmetic is DOUBLE, fixed
         # One iteration solves affine equations, up to the rounding errors of a direct solve.
@@ -168,7 +168,7 @@ class Newton:
         """Renew the Jacobian and the factors as far as is due."""
         same = abs(h - self._factored) <= SAME_STEP * abs(h)
         points = self.reuse.renewal(abs(h), same)
-        if same and not points:
+        if same and not points and not self.reuse.plain:
             return None
         self._factored = nan
         if points and not self._corrector.linearize(points):
@@ -176,7 +176,8 @@ class Newton:
         if not self._corrector.factor():
             return Trouble.LINEAR
         self._factored = h
-        self.reuse.factored()
+        if not self.reuse.plain:
+            self.reuse.factored()
         if self._noisy:
             self._corrector.gauge()
         return None

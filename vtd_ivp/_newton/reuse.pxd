@@ -1,10 +1,11 @@
 cimport cython
 
+from .._engine.interface cimport Corrector
 from .._stats cimport Stats
 from .costs cimport Costs
 
-cdef double inf, CHEAP_SOLVE, CHEAP_JACOBIAN, RENEW, FACTORS_IN_HAND, STALE_GROWTH
-cdef int SINGLES, FREE_ITERATIONS, MAX_PATIENCE
+cdef double inf, CHEAP_SOLVE, CHEAP_JACOBIAN, RENEW, FACTORS_IN_HAND, STALE_GROWTH, COSTLY, MILD
+cdef int SINGLES, FREE_ITERATIONS, MAX_PATIENCE, FAILURE
 cdef tuple MIDDLE, BOTH_ENDS
 
 
@@ -12,14 +13,15 @@ cdef tuple MIDDLE, BOTH_ENDS
 cdef class Reuse:
     cdef readonly Costs costs
     cdef readonly double factor_cost
-    cdef readonly bint constant, fresh
+    cdef readonly bint constant, fresh, plain
     cdef object _problem, _layout, _equations
     cdef Stats _stats
     cdef tuple _points
-    cdef bint _lavish, _fill_known, _due
-    cdef double _jacobian_cost, _step
-    cdef int _needed, _eager, _patience
-    cdef long long _waste, _age
+    cdef bint _lavish, _fill_known, _due, _optional
+    cdef Corrector _corrector
+    cdef double _jacobian_cost, _step, _plain_cost, _plain_share, _waste, _allowance
+    cdef int _needed, _eager, _patience, _failures, _wait
+    cdef long long _age, _steps, _spent
 
     @cython.locals(stages=int)
     cpdef weigh(self, equations)
@@ -29,3 +31,5 @@ cdef class Reuse:
     cpdef bint failed(self)
     cpdef accepted(self, int iterations)
     cdef _give_up(self, bint early)
+    cdef bint _do_without(self) except -1
+    cdef _waste_without(self, double waste)

@@ -1,7 +1,8 @@
 """When to renew the Jacobian, and where in the step to evaluate it.
 
 A Jacobian is kept until the extra iterations it has caused outweigh a new one. All costs are
-estimated from sizes and counted in Newton iterations.
+estimated from sizes and counted in Newton iterations. Where Jacobians and factors are costly,
+having none is the first thing to try: the iteration then converges while the problem is not stiff.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 from math import inf
 
 from .._engine.equations import Equations, node_points
+from .._engine.interface import Corrector
 from .._linalg.layout import Layout
 from .._problem.problem import Problem
 from .._scheme.arithmetic import DOUBLE
@@ -33,17 +35,36 @@ FREE_ITERATIONS = 3
 STALE_GROWTH = 20.0
 # While no Jacobian outlasts a step, reuse is tried ever more rarely, but at least this often.
 MAX_PATIENCE = 32
+# Doing without is tried if a Jacobian and its factors cost this many iterations, until it has
+# wasted as much. A failure wastes this many, times the failures so far and its rate.
+COSTLY = 2.0
+FAILURE = 5
+# It is taken up again, for twice as long each time, if it was the cheaper way and the norm of h J
+# is below this many times the stages.
+MILD = 8.0
 
 
 class Reuse:
-    """The age of the Jacobian in use, and what it has cost."""
+    """The age of the Jacobian in use, and what it has cost.
 
-    def __init__(self, problem: Problem, layout: Layout) -> None:
+    Attributes
+    ----------
+    fresh : bool
+        Whether it was evaluated for the step that is being tried.
+    plain : bool
+        Whether there is none.
+    """
+
+    def __init__(self, problem: Problem, layout: Layout, corrector: Corrector) -> None:
+        self._corrector, self.plain, self._failures, self._wait = corrector, False, 0, 0
+        self._steps = self._spent = 0  # and their iterations, since the last change
+        self._plain_cost = self._allowance = 0.0
         self._problem, self._layout, self._stats = problem, layout, problem.stats
         self.constant = problem.jacobian.constant and problem.mass.function is None
         # Hundreds of digits repay a Jacobian that is new in each step and exact at each node.
         self._lavish = problem.arithmetic is not DOUBLE and not self.constant
         self.costs, self._fill_known = Costs(problem, layout), layout.arranged
+        self._optional = problem.mass.identity and not (self.constant or self._lavish)
         self.start(False)
 
     def weigh(self, equations: Equations) -> None:
@@ -52,6 +73,7 @@ class Reuse:
         iteration = costs.iteration(stages)
         self.factor_cost = (stages * costs.factor + costs.overhead) / iteration
         self._jacobian_cost = costs.jacobian / iteration
+        self._plain_share = stages * costs.call / iteration
         cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call
         cheap = cheap and self._jacobian_cost <= CHEAP_JACOBIAN
         self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else MIDDLE
@@ -64,7 +86,8 @@ class Reuse:
 
     def start(self, known: bool) -> None:
         """Begin anew, with or without a Jacobian at the start."""
-        self._due, self.fresh = not known, False
+        self._due, self.fresh = not (known or self.plain), False
+        self.plain = self.plain and not known
         self._step = inf  # the step size at the last renewal
         self._needed = 2  # iterations while it was fresh
         self._waste = self._age = self._eager = self._patience = 0
@@ -72,18 +95,46 @@ class Reuse:
     def renewal(self, h: float, factored: bool) -> tuple[float, ...]:
         """Return the fractions of the step at which to evaluate the Jacobian now, if any."""
         if not self._due:
-            if self.fresh or self.constant:
+            if self.fresh or self.constant or self.plain:
                 return ()
             cost = self._jacobian_cost + (FACTORS_IN_HAND * self.factor_cost if factored else 0.0)
             if self._waste >= RENEW * cost:
                 self._give_up(self._age <= 1)
             elif h <= STALE_GROWTH * self._step:
                 return ()
-        self._due, self.fresh, self._step = False, True, h
+        if self._do_without():
+            return ()
+        self._due, self.fresh, self.plain, self._step = False, True, False, h
+        self._steps = self._spent = 0
         return self._points if self._stats.njev >= SINGLES or self._lavish else MIDDLE
+
+    def _do_without(self) -> bool:
+        price = self._jacobian_cost + self.factor_cost
+        if not self._optional or price < COSTLY * self._plain_share or self.fresh or self.plain:
+            return False
+        self._wait -= 1
+        if self._wait >= 0 or self._plain_cost * self._steps > price + self._spent:
+            return False
+        if not self._corrector.calm(-inf, MILD * self._equations.tableau.stages):
+            return False
+        self._corrector.adopt(None)
+        self._due, self.plain, self._waste, self._steps, self._spent = False, True, 0, 0, 0
+        self._allowance = max(2 * self._allowance, price)
+        return True
+
+    def _waste_without(self, waste: float) -> None:
+        self._waste = max(self._waste + waste, 0.0)
+        self._due = self._waste >= self._allowance
+        self._plain_cost = self._plain_share * self._spent / max(self._steps, 1.0)
 
     def failed(self) -> bool:
         """Note a failed iteration, and tell whether a new Jacobian might save this step size."""
+        if self.plain:
+            self._failures += 1
+            self._wait = 2 ** min(self._failures, 20)
+            rate = self._corrector.rate  # how stiff it is, or else NaN or inf
+            self._waste_without(FAILURE * self._failures * self._plain_share * (rate if rate > 1 else 1.0))
+            return self._due
         if self.fresh or self.constant:
             # One taken on a poor predictor is of no use to a shorter step.
             self._due = not self.constant
@@ -93,7 +144,10 @@ class Reuse:
 
     def accepted(self, iterations: int) -> None:
         """Note an accepted step."""
-        if self.fresh:
+        self._steps, self._spent = self._steps + 1, self._spent + iterations
+        if self.plain:
+            self._waste_without(self._plain_share * iterations - FREE_ITERATIONS)
+        elif self.fresh:
             self.fresh, self._needed, self._waste, self._age = False, max(iterations, 2), 0, 0
             self._due = self._lavish or self._eager > 0
             self._eager = max(self._eager - 1, 0)

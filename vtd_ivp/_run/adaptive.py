@@ -119,6 +119,8 @@ class AdaptiveIntegrator(Integrator):
 
     def _review_due(self, solved: bool) -> bool:
         jacobian = self.stepper.problem.jacobian
+        if self.stepper.newton.reuse.plain:
+            return False
         self._setbacks += 1.0 if not solved and self.stepper.newton.close else EXPLICABLE
         if not solved:
             # Differences may have straddled a switch, so the next go the other way.

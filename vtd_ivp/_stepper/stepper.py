@@ -128,7 +128,7 @@ class Stepper:
 
     def move(self, t: float, y: Array) -> None:
         """Go on from any time and state, after anything that may have been interrupted."""
-        floor, self.t, usable = self.problem.rhs.floor, t, self.t == t and not self.fresh
+        floor, self.t, usable = self.problem.rhs.floor, t, self.t == t and not (self.fresh or self.newton.reuse.plain)
         self.restart(y, False)
         if usable:  # the last Jacobian is worth a try
             self.newton.start(True)
