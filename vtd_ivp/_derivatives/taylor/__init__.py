@@ -10,6 +10,7 @@
     The table of supported NumPy functions other than ufuncs.
 """
 
+from . import _functions  # noqa: F401
 from ._array import expand
 from ._numbers import DerivativeLost
 

@@ -9,13 +9,15 @@ from numbers import Number
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from scipy import sparse
 
-from . import _functions
 from ._numbers import DerivativeLost, convert
 from ._series import UFUNCS, Series, extend, multiply, whole_power
 
 Method = Callable[..., Any]
+# The NumPy functions other than elementwise ufuncs; the module `_functions` enters their rules.
+FUNCTIONS: dict[Method, Method] = {}
 
 
 def expand(function: Callable[..., Any], *curves: np.ndarray) -> np.ndarray:
@@ -74,6 +76,28 @@ def coefficients(value: Any, like: Series) -> Series:
     return convert(value, like.dtype == object)[np.newaxis]
 
 
+def from_orders(like: Series, orders: list[Any]) -> Any:
+    """A Taylor scalar or array with these coefficients."""
+    if like.dtype != object:
+        return wrap(np.array(orders))
+    # NumPy fills object arrays with integer zeros, and np.array would not unpack 0-d ones.
+    return wrap(convert(np.stack(orders), precise=True))
+
+
+def rearrange(function: Method, array: Any) -> Any:
+    """Apply a function that only selects entries. The result is a view if it is one in NumPy."""
+    if not isinstance(array, TaylorArray):
+        array = TaylorArray(array.series.copy())
+    series = array.series
+    first = function(series[0, ...])
+    if isinstance(first, list):
+        return [rearrange(lambda a, i=i: function(a)[i], array) for i in range(len(first))]
+    if isinstance(first, np.ndarray) and np.may_share_memory(first, series):
+        view = as_strided(first, (len(series), *first.shape), (series.strides[0], *first.strides))
+        return TaylorArray(view, array)
+    return from_orders(series, [first, *(function(series[k, ...]) for k in range(1, len(series)))])
+
+
 def _gather(parts: list[Series]) -> Series:
     length = max(map(len, parts))
     parts = [extend(part, length) for part in parts]
@@ -90,11 +114,11 @@ def _align(parts: Sequence[Series]) -> list[Series]:
 
 def _apply(ufunc: np.ufunc, like: Series, *inputs: Any) -> Any:
     if ufunc is np.matmul:
-        return _functions.matmul(like, *inputs)
+        return FUNCTIONS[np.matmul](like, *inputs)
     if ufunc not in UFUNCS:
         raise DerivativeLost(f"{ufunc.__name__} does not support Taylor series")
     if ufunc is np.multiply and any(isinstance(x, sparse.spmatrix) for x in inputs):
-        return _functions.matmul(like, *inputs)
+        return FUNCTIONS[np.matmul](like, *inputs)
     result = UFUNCS[ufunc](*_align([coefficients(x, like) for x in inputs]))
     return result[0] if result.dtype == bool else wrap(result)
 
@@ -135,9 +159,9 @@ class Taylor:
         return out
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:
-        if function not in _functions.FUNCTIONS:
+        if function not in FUNCTIONS:
             raise DerivativeLost(f"{function.__name__} does not support Taylor series")
-        return _functions.FUNCTIONS[function](self.series, *args, **kwargs)
+        return FUNCTIONS[function](self.series, *args, **kwargs)
 
     def __float__(self) -> NoReturn:
         raise DerivativeLost("a Taylor series cannot be converted to a plain number")
@@ -264,7 +288,7 @@ class TaylorArray(Taylor):
         # object array. Anyone else would take such an array for a scalar and silently get sums
         # and sizes wrong, and NumPy offers no way to tell the two apart but to look who asks.
         caller = sys._getframe(1)
-        if caller.f_globals.get("__package__") == "scipy.sparse":
+        if caller.f_globals.get("__name__", "").startswith("scipy.sparse._"):
             # The `dot` of the COO format rejects 0-d objects, and otherwise calls `@`.
             return np.empty((0,) if caller.f_code.co_name == "dot" else (), dtype=object)
         entries = np.empty(self.shape, dtype=object)
@@ -292,7 +316,7 @@ class TaylorArray(Taylor):
             return TaylorScalar(self.series[:, index].copy())
         if type(index) is slice:
             return TaylorArray(self.series[:, index], self)
-        return _functions.rearrange(lambda order: order[index], self)
+        return rearrange(lambda order: order[index], self)
 
     def __setitem__(self, index: Any, value: Any) -> None:
         if any(export() is not None for export in self.exports):

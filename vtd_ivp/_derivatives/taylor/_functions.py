@@ -1,6 +1,6 @@
 """NumPy functions of Taylor arrays, other than the elementwise ufuncs.
 
-Every rule in `FUNCTIONS` takes a series that sets the length and the precision, followed by the
+Every rule takes a series that sets the length and the precision, followed by the
 arguments of the NumPy function. An argument that a rule does not know is an error.
 """
 
@@ -11,10 +11,9 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy import sparse
 
-from . import _array
+from ._array import FUNCTIONS, Taylor, TaylorArray, coefficients, from_orders, rearrange, wrap
 from ._numbers import DerivativeLost, convert, evaluate, is_complex
 from ._series import UFUNCS, Series, extend
 
@@ -26,40 +25,19 @@ _LINEAR_PAD_MODES = ("constant", "edge", "reflect", "symmetric", "wrap")
 
 
 def _full(like: Series, value: Any) -> Series:
-    return extend(_array.coefficients(value, like), len(like))
-
-
-def _from_orders(like: Series, orders: list[Any]) -> Any:
-    if like.dtype != object:
-        return _array.wrap(np.array(orders))
-    # NumPy fills object arrays with integer zeros, and np.array would not unpack 0-d ones.
-    return _array.wrap(convert(np.stack(orders), precise=True))
+    return extend(coefficients(value, like), len(like))
 
 
 def _by_order(like: Series, function: Function, *operands: Any) -> Any:
     """Apply a function that is linear in all its operands together."""
     series = [_full(like, operand) for operand in operands]
-    return _from_orders(like, [function(*(a[k, ...] for a in series)) for k in range(len(like))])
-
-
-def rearrange(function: Function, array: Any) -> Any:
-    """Apply a function that only selects entries. The result is a view if it is one in NumPy."""
-    if not isinstance(array, _array.TaylorArray):
-        array = _array.TaylorArray(array.series.copy())
-    series = array.series
-    first = function(series[0, ...])
-    if isinstance(first, list):
-        return [rearrange(lambda a, i=i: function(a)[i], array) for i in range(len(first))]
-    if isinstance(first, np.ndarray) and np.may_share_memory(first, series):
-        view = as_strided(first, (len(series), *first.shape), (series.strides[0], *first.strides))
-        return _array.TaylorArray(view, array)
-    return _from_orders(series, [first, *(function(series[k, ...]) for k in range(1, len(series)))])
+    return from_orders(like, [function(*(a[k, ...] for a in series)) for k in range(len(like))])
 
 
 def _selection(function: Function, like: Series, array: Any, *args: Any, **kwargs: Any) -> Any:
     for option in (*args, *kwargs.values()):
         # The layout in memory need not be the one that a plain array would have.
-        if isinstance(option, _array.Taylor) or (isinstance(option, str) and option in "AaKk"):
+        if isinstance(option, Taylor) or (isinstance(option, str) and option in "AaKk"):
             raise DerivativeLost(f"unsupported argument of {function.__name__}")
     return rearrange(lambda order: function(order, *args, **kwargs), array)
 
@@ -81,12 +59,12 @@ def _join(function: Function, like: Series, arrays: Any, *args: Any, **kwargs: A
 
 def _bilinear(function: Function, like: Series, a: Any, b: Any, *args: Any, **kwargs: Any) -> Any:
     _check_options(function, len(args) > (function is np.tensordot), kwargs)
-    a, b = _array.coefficients(a, like), _array.coefficients(b, like)
+    a, b = coefficients(a, like), coefficients(b, like)
     orders = []
     for k in range(len(like)):
         pairs = [(a[j, ...], b[k - j, ...]) for j in range(len(a)) if 0 <= k - j < len(b)]
         orders.append(reduce(np.add, (function(*pair, *args, **kwargs) for pair in pairs)))
-    return _from_orders(like, orders)
+    return from_orders(like, orders)
 
 
 def matmul(like: Series, a: Any, b: Any) -> Any:
@@ -98,13 +76,13 @@ def matmul(like: Series, a: Any, b: Any) -> Any:
     if a.ndim != 2 or b.ndim not in (1, 2) or a.shape[1] != len(b):
         raise DerivativeLost(f"no matrix product of shapes {a.shape} and {b.shape}")
     if b.dtype != object:
-        return _from_orders(like, [a @ order for order in b.series])
+        return from_orders(like, [a @ order for order in b.series])
     # SciPy has no sparse kernels for objects.
     entries = a.tocoo()
     terms = b.series[:, entries.col] * entries.data.reshape((-1,) + (1,) * (b.ndim - 1))
     out = convert(np.zeros((len(like), a.shape[0], *b.shape[1:])), precise=True)
     np.add.at(out.swapaxes(0, 1), entries.row, terms.swapaxes(0, 1))
-    return _array.wrap(out)
+    return wrap(out)
 
 
 def _fold(
@@ -118,7 +96,7 @@ def _fold(
         half = count // 2
         pairs = UFUNCS[ufunc](series[:, :half], series[:, half : 2 * half])
         series = np.concatenate([pairs, series[:, 2 * half :]], axis=1)
-    result = _array.wrap(series[:, 0].copy())
+    result = wrap(series[:, 0].copy())
     if not keepdims:
         return result
     return np.expand_dims(result, tuple(range(a.ndim)) if axis is None else axis)
@@ -139,7 +117,7 @@ def _filled(like: Series, a: Any, fill_value: Any, dtype: Any = None, *, shape: 
         # A mask, say. It refuses Taylor series like any other plain array.
         return np.full(shape, fill_value, dtype)
     dtype = a.dtype if dtype is None or a.dtype == object else dtype
-    out = _array.TaylorArray(np.empty((len(like), *np.broadcast_shapes(shape)), dtype))
+    out = TaylorArray(np.empty((len(like), *np.broadcast_shapes(shape)), dtype))
     out.fill(fill_value)
     return out
 
@@ -150,22 +128,22 @@ def _blank(value: int, like: Series, a: Any, dtype: Any = None, *, shape: Any = 
 
 def _part(function: Function, like: Series, a: Any) -> Any:
     if a.dtype != object:
-        return rearrange(function, a) if a.ndim else _array.wrap(function(a.series).copy())
+        return rearrange(function, a) if a.ndim else wrap(function(a.series).copy())
     series = evaluate(function, a.series)
     # This cannot be the view that it is in NumPy, so a write to it would get lost.
     series.flags.writeable = False
-    return _array.wrap(series)
+    return wrap(series)
 
 
 def _where(like: Series, condition: Any, a: Any, b: Any) -> Any:
-    mask = _array.coefficients(condition, like)[0] != 0
+    mask = coefficients(condition, like)[0] != 0
     return _by_order(like, partial(np.where, mask), a, b)
 
 
 def _clip(like: Series, a: Any, a_min: Any = None, a_max: Any = None, **bounds: Any) -> Any:
     lower, upper = bounds.pop("min", a_min), bounds.pop("max", a_max)
     _check_options(np.clip, bool(bounds), {})
-    a = _array.wrap(_full(like, a).copy())
+    a = wrap(_full(like, a).copy())
     a = a if lower is None else np.maximum(a, lower)
     return a if upper is None else np.minimum(a, upper)
 
@@ -203,7 +181,8 @@ _LINEAR: dict[Function, int] = {
 _JOINS = (np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack)
 _BILINEAR = (np.dot, np.inner, np.outer, np.cross, np.kron, np.tensordot)
 
-FUNCTIONS: dict[Function, Function] = {
+RULES: dict[Function, Function] = {
+    np.matmul: matmul,
     **{f: partial(_selection, f) for f in _SELECTIONS},
     **{f: partial(_linear, f, most) for f, most in _LINEAR.items()},
     **{f: partial(_join, f) for f in _JOINS},
@@ -228,3 +207,4 @@ FUNCTIONS: dict[Function, Function] = {
     np.append: lambda like, a, b, axis=None: _by_order(like, partial(np.append, axis=axis), a, b),
     np.polyval: lambda like, p, x: reduce(lambda total, c: total * x + c, p, 0 * x),
 }
+FUNCTIONS.update(RULES)

@@ -12,8 +12,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from ..elementary import SLOPES, needs_value, slope
 from ._numbers import DerivativeLost, constant, convert, evaluate, is_complex, quotient
 
 Series = np.ndarray
@@ -42,10 +42,6 @@ def _inner(a: Series, b: Series) -> Any:
 def _orders(a: Series) -> np.ndarray:
     """1, 2, ..., shaped to scale ``a[1:]``."""
     return np.arange(1, len(a)).reshape((-1,) + (1,) * (a.ndim - 1))
-
-
-def _shift(a: Series, number: int) -> Series:
-    return np.concatenate([a[:1] + number, a[1:]])
 
 
 def multiply(a: Series, b: Series) -> Series:
@@ -97,7 +93,7 @@ def _constant_power(a: Series, p: Series) -> Series:
 def _power(a: Series, b: Series) -> Series:
     if len(b) > 1 and (b[1:] != 0).any():
         value = evaluate(np.power, a[:1], b[:1])
-        return _riccati(multiply(b, UFUNCS[np.log](a)), value, value, 1, 0)
+        return _integrated(multiply(b, UFUNCS[np.log](a)), value, SLOPES[np.exp])
     exponent = b.item(0) if b[:1].size == 1 else 0
     if exponent.imag == 0 and exponent.real >= 1 and exponent.real % 1 == 0:
         out = whole_power(a, int(exponent.real)).astype(np.result_type(a, b), copy=False)
@@ -106,96 +102,28 @@ def _power(a: Series, b: Series) -> Series:
     return extend(out, max(len(a), len(b)))
 
 
-def _root(a: Series, value: Series) -> Series:
-    """The square root of `a` that starts at `value`."""
-    out = extend(value, len(a))
-    for k in range(1, len(a)):
-        rest = a[k] - _inner(out[1:k], out[k - 1 : 0 : -1]) if k > 1 else a[k]
-        out[k] = quotient(rest, 2 * value[0])
-    return out
-
-
-def _riccati(a: Series, value: Series, slope: Series, linear: Any, quadratic: int) -> Series:
-    """f(a) for ``f' = const + linear * f + quadratic * f**2``, given f and f' at ``a[0]``."""
-    rate = a[1:] * _orders(a)
-    out, slopes = extend(value, len(a)), extend(slope, len(a))
-    for k in range(1, len(a)):
-        out[k] = _inner(rate[:k], slopes[k - 1 :: -1]) / k
-        slopes[k] = out[k] * linear
-        if quadratic:
-            slopes[k] += _inner(out[: k + 1], out[k::-1]) * quadratic
-    return out
-
-
-def _oscillate(a: Series, value: Series, slope: Series, sign: int) -> Series:
-    """f(a) for ``f'' = sign * f``, given f and f' at ``a[0]``."""
-    rate = a[1:] * _orders(a)
-    out, slopes = extend(value, len(a)), extend(slope, len(a))
-    for k in range(1, len(a)):
-        out[k] = _inner(rate[:k], slopes[k - 1 :: -1]) / k
-        slopes[k] = _inner(rate[:k], out[k - 1 :: -1]) / (sign * k)
-    return out
-
-
-def _integrate(a: Series, value: Series, divisor: Series) -> Series:
-    """f(a) for ``f' = 1 / divisor``, given f at ``a[0]``."""
-    orders = _orders(a)
-    return np.concatenate([value, _divide(a[1:] * orders, divisor[:-1]) / orders])
-
-
-def _arc(a: Series, value: Series, inverse_slope: np.ufunc) -> Series:
-    """An inverse function with the derivative ``1 / inverse_slope(value)``."""
-    if inverse_slope is np.cosh:
-        square = _shift(multiply(a, a), 1)
-    else:
-        square = multiply(_shift(a, -1), _shift(a, 1)) * (1 if inverse_slope is np.sinh else -1)
-    # The square root is more accurate, but on a branch cut it may have the wrong sign.
-    start = evaluate(inverse_slope, value) if is_complex(a) else evaluate(np.sqrt, square[:1])
-    return _integrate(a, value, _root(square, start) * (-1 if inverse_slope is np.sin else 1))
-
-
-def _error_function(a: Series, value: Series, sign: int) -> Series:
-    slope = UFUNCS[np.exp](-multiply(a[:-1], a[:-1])) * (2 * sign)
-    slope = slope / constant(np.arccos, -1, a) ** 0.5
-    return np.concatenate([value, multiply(a[1:] * _orders(a), slope) / _orders(a)])
-
-
 def _at(function: np.ufunc, a: Series) -> Series:
     return evaluate(function, a[:1])
 
 
-# Each rule gets the argument a and the value f of the function at a[0].
-_ELEMENTARY: dict[Any, Callable[[Series, Series], Series]] = {
-    np.sqrt: _root,
-    np.cbrt: lambda a, f: _riccati(_integrate(a, f, 3 * a), f, f, 1, 0),
-    np.exp: lambda a, f: _riccati(a, f, f, 1, 0),
-    np.expm1: lambda a, f: _riccati(a, f, _at(np.exp, a), 1, 0),
-    np.exp2: lambda a, f: _riccati(a * constant(np.log, 2, a), f, f, 1, 0),
-    np.tan: lambda a, f: _riccati(a, f, 1 + f * f, 0, 1),
-    np.tanh: lambda a, f: _riccati(a, f, (1 / _at(np.cosh, a)) ** 2, 0, -1),
-    special.expit: lambda a, f: _riccati(a, f, f * _at(special.expit, -a), 1, -1),
-    np.sin: lambda a, f: _oscillate(a, f, _at(np.cos, a), -1),
-    np.cos: lambda a, f: _oscillate(a, f, -_at(np.sin, a), -1),
-    np.sinh: lambda a, f: _oscillate(a, f, _at(np.cosh, a), 1),
-    np.cosh: lambda a, f: _oscillate(a, f, _at(np.sinh, a), 1),
-    np.log: lambda a, f: _integrate(a, f, a),
-    np.log2: lambda a, f: _integrate(a, f, a * constant(np.log, 2, a)),
-    np.log10: lambda a, f: _integrate(a, f, a * constant(np.log, 10, a)),
-    np.log1p: lambda a, f: _integrate(a, f, _shift(a, 1)),
-    np.arctan: lambda a, f: _integrate(a, f, _shift(multiply(a, a), 1)),
-    np.arctanh: lambda a, f: _integrate(a, f, multiply(_shift(-a, 1), _shift(a, 1))),
-    np.arcsin: lambda a, f: _arc(a, f, np.cos),
-    np.arccos: lambda a, f: _arc(a, f, np.sin),
-    np.arcsinh: lambda a, f: _arc(a, f, np.cosh),
-    np.arccosh: lambda a, f: _arc(a, f, np.sinh),
-    special.erf: lambda a, f: _error_function(a, f, 1),
-    special.erfc: lambda a, f: _error_function(a, f, -1),
-}
+def _integrated(a: Series, value: Series, rule: Callable[..., Any]) -> Series:
+    """f(a), from its `value` at ``a[0]`` and the rule for its derivative."""
+
+    def lift(number: float) -> Series:
+        return convert(number, a.dtype == object).reshape((1,) * a.ndim)
+
+    out, orders = value, _orders(a)
+    rate = a[1:] * orders
+    # Each pass gives one more coefficient of f, on which the rule may depend.
+    for count in range(1 if needs_value(rule) else len(a) - 1, len(a)):
+        slopes = extend(slope(rule, lambda f, *x: UFUNCS[f](*x), lift, a[:count], out), count)
+        out = np.concatenate([value, multiply(rate[:count], slopes) / orders[:count]])
+    return out
 
 
 def _elementary(function: np.ufunc, a: Series) -> Series:
     value = _at(function, a)
-    return value if len(a) == 1 else _ELEMENTARY[function](a, value)
+    return value if len(a) == 1 else _integrated(a, value, SLOPES[function])
 
 
 def _polar(a: Series, b: Series) -> tuple[Series, Series, Series]:
@@ -311,7 +239,7 @@ UFUNCS: dict[Any, Callable[..., np.ndarray]] = {
     np.heaviside: _heaviside,
     np.floor_divide: lambda a, b: _divmod(a, b)[0],
     np.remainder: lambda a, b: _divmod(a, b)[1],
-    **{f: partial(_elementary, f) for f in _ELEMENTARY},
+    **{f: partial(_elementary, f) for f in SLOPES},
     **{f: partial(_round, f) for f in (np.floor, np.ceil, np.trunc, np.rint)},
     **{f: partial(_test, f) for f in (np.isfinite, np.isinf, np.isnan)},
     **{f: partial(_compare, f) for f in (np.less, np.less_equal, np.equal)},
