@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
 from ._common import Array, StepFailure
+from ._problem.native import as_function
 from ._run.caller import events_of_caller
 from ._run.run import Run
 from ._setup import Setup
@@ -172,15 +173,18 @@ class VTDMethod(OdeSolver):
         correction: str = "residuals",
         cascade: bool = False,
         nonnegative: bool | ArrayLike | None = None,
+        jit: bool = False,
         **extraneous: Any,
     ) -> None:
-        self._stats = Stats()
+        self._stats, fun, caller = Stats(), as_function(fun), events_of_caller()
+        events = caller if caller is not None and caller[0] else None
         super().__init__(fun, float(t0), y0, float(t_bound), vectorized, support_complex=True)
         # The base's closures refer to the solver, which would keep its factors alive.
         del self.fun, self.fun_single, self.fun_vectorized
         self.y = np.array(self.y)
         setup = Setup(
             fun, self.t, self.y, self.t_bound, self._stats, extraneous,
+            caller is not None and events is None,
             r=self.r if r is None else r, k=self.k if k is None else k, mass=mass, rtol=rtol,
             atol=atol, jac=jac, jac_sparsity=jac_sparsity, lband=lband, uband=uband,
             vectorized=vectorized, first_step=first_step, max_step=max_step, min_step=min_step,
@@ -188,10 +192,10 @@ class VTDMethod(OdeSolver):
             callback=callback, progress=progress, var_index=var_index,
             linear_solver=linear_solver, workers=workers, fun_taylor=fun_taylor,
             quadrature=quadrature, postprocess=postprocess, correction=correction,
-            cascade=cascade, nonnegative=nonnegative,
+            cascade=cascade, nonnegative=nonnegative, jit=jit,
         )  # fmt: skip
         self.r, self.k, self.max_step = setup.method.r, setup.method.k, setup.limits.max_step
-        events = events_of_caller() if setup.mesh is None else None
+        events = events if setup.mesh is None else None
         given = self.t, self.y, self.t_bound, self.max_step
         self._run = Run(setup.restart, setup.start(), given, setup.monitor, events)
 

@@ -17,7 +17,7 @@ HIRES = PROBLEMS["hires"]
 
 
 def engines(y0, **options):
-    stepper = Setup(HIRES.fun, 0.0, y0, 1.0, Stats(), {}, rtol=1e-7, **options).start().stepper
+    stepper = Setup(HIRES.fun, 0.0, y0, 1.0, Stats(), {}, True, rtol=1e-7, **options).start().stepper
     return stepper.equations, [
         make(stepper.problem, stepper.layout) for make in (make_engine, array_engine)
     ]

@@ -9,6 +9,7 @@ from .polynomial cimport LanePolynomial
 from .probe cimport LaneProbe
 from .systems cimport make_systems
 
+from .interpreter import Machine, Program
 from .output import evaluate
 
 

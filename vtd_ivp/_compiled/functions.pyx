@@ -3,17 +3,25 @@
 cimport cython
 from cpython.float cimport PyFloat_AS_DOUBLE
 from libc.math cimport NAN
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from .arrays cimport data_of, new_array, read_exact, read_vector
+from .arrays cimport data_of, new_array, read_exact, read_vector, vector_of
+from .interpreter cimport Machine, collect
+from .lanes cimport BLOCK
 
 import numpy as np
+
+from .._problem.native import Native
+
+ctypedef int (*native_t)(double, double *, double *, void *) noexcept
 
 cdef object asarray = np.asarray, REAL = np.dtype(float)
 
 
 cdef Function make_function(object rhs):
-    cdef Function function = PythonFunction(rhs)
+    cdef Function function = NativeFunction(rhs) if type(rhs.fun) is Native else PythonFunction(rhs)
+    if rhs.jit is not None and rhs.jit.compiled:
+        function = RecordedFunction(rhs, function)
     return function if rhs.floor is None else Reflected(rhs, function)
 
 
@@ -113,6 +121,80 @@ cdef class PythonFunction(Function):
 
 
 @cython.final
+cdef class NativeFunction(Function):
+    """Gives machine code a copy of the state, and zeros to write its result over."""
+
+    cdef native_t function
+    cdef void *data
+    cdef Memory memory
+    cdef double *argument
+
+    def __init__(self, rhs):
+        self.rhs, self.n, self.memory = rhs, rhs.n, Memory()
+        self.function, self.data = <native_t><size_t>rhs.fun.address, <void *><size_t>rhs.fun.data
+        self.argument = self.memory.doubles(self.n)
+
+    cdef int at(self, double t, const double *y, double *out) except -1:
+        cdef index_t c
+        memcpy(self.argument, y, self.n * sizeof(double))
+        memset(out, 0, self.n * sizeof(double))
+        if self.function(t, self.argument, out, self.data):
+            for c in range(self.n):
+                out[c] = NAN
+        return 0
+
+
+@cython.final
+cdef class RecordedFunction(Function):
+    """Runs the recording, and makes a plain call wherever that has no finite result."""
+
+    cdef Function plain
+    cdef Machine machine
+    cdef Memory memory
+    cdef double *results
+
+    def __init__(self, rhs, Function plain):
+        self.rhs, self.n, self.plain, self.machine = rhs, rhs.n, plain, rhs.jit.machine
+        self.memory = Memory()
+        self.results = self.memory.doubles(self.n + 1)
+
+    cdef int at(self, double t, const double *y, double *out) except -1:
+        if self.machine.program is not None:
+            self.machine.run(t, y)
+            if self.machine.read(self.n + 1, self.results) and self.results[self.n] == 1:
+                memcpy(out, self.results, self.n * sizeof(double))
+                return 0
+            if self.results[self.n] == 0:
+                self.rhs.jit.visit(t, vector_of(y, self.n, 1))
+        return self.plain.at(t, y, out)
+
+    cdef int along(self, int count, const double *times, const double *y, const double *data,
+                   int width, double *out, double *rows) except -1:
+        cdef Machine machine = self.machine
+        cdef int first = 0, used, lane, bad
+        cdef index_t c
+        while first < width:
+            if machine.program is None:
+                return Function.along(self, count, times, y, data, width, out, rows)
+            used = min(max(count - first, 0), BLOCK)
+            if used:
+                machine.run_block(times + first, y, data + first, width, used)
+            bad = collect(self.n, machine.registers, machine.program.outputs, used, out + first,
+                          width)
+            for lane in range(used):
+                bad |= (machine.output(self.n)[lane] != 1) << lane
+            for lane in range(used if bad else 0):
+                if bad >> lane & 1:
+                    for c in range(self.n):
+                        rows[c] = y[c] + data[c * width + first + lane]
+                    self.at(times[first + lane], rows, rows)
+                    for c in range(self.n):
+                        out[c * width + first + lane] = rows[c]
+            first += BLOCK
+        return 0
+
+
+@cython.final
 cdef class Reflected(Function):
     """The continuation below zero that `Floor` describes."""
 
@@ -148,3 +230,15 @@ cdef class Reflected(Function):
             for c in range(self.n):
                 out[c] = 2 * out[c] - self.mirrored[c]
         return 0
+
+    cdef int along(self, int count, const double *times, const double *y, const double *data,
+                   int width, double *out, double *rows) except -1:
+        cdef bint touched = False
+        cdef index_t c
+        cdef int i
+        for c in range(self.n):
+            for i in range(count if self.declared[c] else 0):
+                touched |= self.held[c] or y[c] + data[c * width + i] < 0
+        if touched:
+            return Function.along(self, count, times, y, data, width, out, rows)
+        return self.inner.along(count, times, y, data, width, out, rows)

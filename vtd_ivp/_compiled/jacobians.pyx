@@ -5,6 +5,7 @@ from libc.math cimport fabs, sqrt
 
 from .arrays cimport read_exact, read_vector, vector_of
 from .functions cimport excuse
+from .interpreter cimport Machine
 from .lanes cimport row_columns
 
 import numpy as np
@@ -18,7 +19,10 @@ cdef double TINY = DOUBLE.tiny
 
 cdef Source make_source(object jacobian, Function function, LanePolynomial polynomial):
     rhs = jacobian.rhs
-    if type(jacobian) is DifferencedJacobian and not (rhs.vectorized or jacobian.passes):
+    if jacobian.exact and rhs.stats.jit:
+        return Recorded(jacobian, function, polynomial)
+    differenced = isinstance(jacobian, DifferencedJacobian) and not jacobian.exact
+    if differenced and not (rhs.vectorized or jacobian.passes):
         return Differences(jacobian, function, polynomial)
     plain = jacobian.pattern.dense and rhs.floor is None and not rhs.split
     if plain and jacobian.function is not None and jacobian.band is None:
@@ -141,4 +145,48 @@ cdef class Differences(Source):
             for e in range(self.pattern.starts[c + 1] - first):
                 group = self.groups[columns[e]]
                 out[first + e] = (self.results[group * n + c] - base[c]) * self.moved[columns[e]]
+        return 0
+
+
+@cython.final
+cdef class Recorded(Source):
+    """Repeats `RecordedJacobian` on the paths that are known."""
+
+    cdef Machine machine
+    cdef Function function
+    cdef LanePolynomial polynomial
+    cdef Source differences
+    cdef double *state
+
+    def __init__(self, jacobian, Function function, LanePolynomial polynomial):
+        Source.__init__(self, jacobian)
+        self.machine, self.function, self.polynomial = jacobian.jit.slopes, function, polynomial
+        self.state = self.memory.doubles(self.pattern.n)
+
+    cdef int entries(self, double t, const double *y, const double *change, index_t stride,
+                     double *out) except -1:
+        cdef const char *declared = self.polynomial.declared
+        cdef const char *held = self.polynomial.held
+        cdef index_t n = self.pattern.n, c, e
+        cdef bint finite
+        if self.machine.program is None:
+            return Source.entries(self, t, y, change, stride, out)
+        for c in range(n if declared else 0):
+            self.state[c] = 0 if held[c] else fabs(y[c]) if declared[c] else y[c]
+        if declared:
+            self.machine.run(t, self.state)
+        else:
+            self.machine.run(t, y)
+        finite = self.machine.read(self.pattern.size, out)
+        if self.machine.output(self.pattern.size)[0] == 0:
+            return Source.entries(self, t, y, change, stride, out)
+        if not finite or self.machine.output(self.pattern.size)[0] != 1:
+            if self.differences is None:
+                self.differences = Differences(self.jacobian, self.function, self.polynomial)
+            return self.differences.entries(t, y, change, stride, out)
+        self.stats.njev += 1
+        for c in range(n if declared else 0):
+            for e in range(self.pattern.starts[c + 1] - self.pattern.starts[c]):
+                if held[row_columns(&self.pattern, c)[e]]:
+                    out[self.pattern.starts[c] + e] = 0
         return 0

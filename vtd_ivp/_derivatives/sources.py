@@ -1,4 +1,4 @@
-"""Taylor coefficients of F(t, y(t)) from three sources behind one interface.
+"""Taylor coefficients of F(t, y(t)) from several sources behind one interface.
 
 All coefficients refer to x = (t - step.t) / step.h and have the order on axis 0.
 """
@@ -31,7 +31,7 @@ RESOLVED = 1e-6
 
 
 class Derivatives:
-    """Uses `fun_taylor` if given, else Taylor arithmetic for as long as it works, else samples."""
+    """Takes the first that works of `fun_taylor`, a recording, Taylor arithmetic and samples."""
 
     def __init__(self, problem: Problem, fun_taylor: Callable[..., Any] | None, order: int) -> None:
         self._problem, self._arithmetic = problem, problem.arithmetic
@@ -83,11 +83,12 @@ class Derivatives:
         if self._fun_taylor is not None:
             stats.derivative_source = "fun_taylor"
             return self._from_user(step, end, taylor)
-        if not self.sampling:
+        result = self._by_recording(step, end, taylor)
+        if result is None and not self.sampling:
             result = self._by_arithmetic(step, end, taylor)
-            if result is not None:
-                stats.derivative_source = "taylor"
-                return result
+        if result is not None and not self._singular(result):
+            stats.derivative_source = "taylor"
+            return result
         stats.derivative_source = "sampling"
         if series is None:
             return self._sample_near_start(step, taylor)
@@ -122,6 +123,14 @@ class Derivatives:
         with quiet():
             return result * powers
 
+    def _by_recording(self, step: Interval, end: int, taylor: Array) -> Array | None:
+        rhs = self._rhs
+        result = rhs.jit and rhs.jit.taylor(step.time(end), step.h, self._outward(taylor))
+        if result is None:
+            return None
+        self._problem.stats.nfev += 1
+        return rhs.inward(result)
+
     def _by_arithmetic(self, step: Interval, end: int, taylor: Array) -> Array | None:
         from .taylor import expand  # most runs never need it
 
@@ -142,11 +151,11 @@ class Derivatives:
         if not self._agrees(time[0], taylor[0], result[0]):
             self.sampling = True
             return None
-        # As in sqrt(y) at zero, where samples still give the slope of a smooth solution.
-        singular = self._arithmetic.all_finite(result[0]) and not self._arithmetic.all_finite(
-            result
-        )
-        return None if singular else result
+        return result
+
+    def _singular(self, result: Array) -> bool:
+        """As in sqrt(y) at zero, where samples still give the slope of a smooth solution."""
+        return self._arithmetic.all_finite(result[0]) and not self._arithmetic.all_finite(result)
 
     def _agrees(self, t: Any, y: Array, value: Array) -> bool:
         """Compare a source's order 0 with a plain call."""

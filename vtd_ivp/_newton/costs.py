@@ -11,6 +11,9 @@ CALL = 1.2  # a call of `fun`,
 CALL_PER_EQUATION = 0.2  # written out by component
 WRITTEN_OUT = 30  # up to this size,
 CALL_PER_ENTRY = 0.012  # and in array operations beyond it
+RECORDED = 0.03  # a recording's share of an iteration, per stage,
+RECORDED_PER_OPERATION = 0.0004
+RECORDED_ALONE = 5  # and how many such shares it takes on one state alone
 SPARSE_JACOBIAN = 200.0  # building a SciPy sparse matrix
 JACOBIAN_PER_ENTRY = {True: 0.002, False: 0.03}  # by whether it is dense
 PYTHON_OVERHEAD = 60.0  # of an iteration or a factorisation that NumPy takes part in
@@ -30,8 +33,13 @@ class Costs:
         n, jacobian, compiled = problem.rhs.n, problem.jacobian, problem.stats.kernel
         pattern = jacobian.pattern
         self.call = CALL + CALL_PER_EQUATION * min(n, WRITTEN_OUT) + CALL_PER_ENTRY * n
+        jit = problem.rhs.jit if problem.stats.jit else None
+        if jit is not None:
+            self.call = RECORDED + RECORDED_PER_OPERATION * (jit.machine.program.size + 10 * n)
         if jacobian.constant:
             self.jacobian = self.call
+        elif jacobian.exact and jit is not None:
+            self.jacobian = RECORDED_ALONE * self.call + JACOBIAN_PER_ENTRY[True] * pattern.size
         elif jacobian.function is None:
             self.jacobian = self.call * (pattern.group_count + 1)
         else:

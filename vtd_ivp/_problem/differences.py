@@ -70,7 +70,7 @@ class DifferencedJacobian(Jacobian):
         for first in range(0, count, batch):
             chosen = np.arange(first, min(first + batch, count))
             states = np.where(groups == chosen[:, None], moved, y)
-            if rhs.vectorized and rhs.floor is None:
+            if rhs.vectorized and rhs.floor is None and not rhs.stats.jit:
                 results = rhs.columns(t, states)
             else:
                 results = np.array([rhs.uncounted(t, state) for state in states])

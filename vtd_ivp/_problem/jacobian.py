@@ -18,6 +18,7 @@ class Jacobian(Patterned):
     """A source of entries on a pattern."""
 
     constant = False
+    exact = False  # whether it is known to be right
     guessed = False  # whether the pattern may lack entries
     # Whether differences step against the motion, so as not to straddle a switch just ahead.
     backward = False

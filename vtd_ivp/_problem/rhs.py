@@ -33,6 +33,7 @@ class RightHandSide:
     """
 
     floor: Floor | None = None
+    jit: Any = None  # the recording, if there is one
     # What a function of the user's last raised at a trial state, in place of returning NaN.
     error: Exception | None = None
     # The relative rounding error of `fun`.
@@ -70,6 +71,10 @@ class RightHandSide:
 
     def plain(self, t: Any, y: Array) -> Array:
         """Call `fun` at just this state."""
+        if self.jit is not None and self.jit.compiled:
+            values = self.jit.values(t, np.ascontiguousarray(y).view(float))
+            if values is not None:
+                return values.view(self.dtype)
         try:
             value = self.fun(float(t), self.outward(y).reshape(self.shape).copy())
         except Exception as error:
@@ -77,6 +82,12 @@ class RightHandSide:
                 raise
             return np.full(self.n, np.nan, self.dtype)
         return self.convert(value)
+
+    def shown(self, y: Array) -> Array:
+        """Return the real numbers that `fun` gets to see of a state."""
+        if self.floor is not None:
+            return self.floor.clipped(y)
+        return y if self.dtype.kind == "f" else y.view(float)
 
     def columns(self, t: float, states: Array) -> Array:
         """Evaluate a vectorized `fun` at the rows of `states`, uncounted."""

@@ -11,7 +11,7 @@ from math import nan
 
 from .._control.controller import Controller
 from .._stepper.stepper import Stepper
-from .locator import Locator
+from .locator import Finder, Locator
 from .resume import resume
 from .stops import Stops
 
@@ -43,9 +43,11 @@ class Breaks:
         Set when `fun` is seen to depend on the time in a step that has failed.
     """
 
-    def __init__(self, stepper: Stepper, stops: Stops, controller: Controller) -> None:
+    def __init__(
+        self, stepper: Stepper, stops: Stops, controller: Controller, switches: Finder | None
+    ) -> None:
         self._stepper, self._stops, self._controller = stepper, stops, controller
-        self._locator = Locator(stepper)
+        self._locator, self._switches = Locator(stepper), switches
         self.aim = self._last = nan
         self._spacing, self._last_step = 0.0, 0
         self.passed: list[tuple[float, bool]] = []
@@ -78,6 +80,8 @@ class Breaks:
         if self.aim == self.aim:  # the prediction has misled us once
             self.aim = nan
             return False
+        if self._stops.closer(end):
+            return True
         self._skips -= 1
         if self._skips >= 0:
             return False
@@ -86,6 +90,14 @@ class Breaks:
         self._misses = 0 if found else self._misses + 1
         self._skips = min(self._misses // MISSES_PER_SKIP, MOST_SKIPS)
         return found
+
+    def aim_short_of(self, time: float) -> bool:
+        """End the next step just before a switch, and tell whether there is room for one."""
+        t = self._stepper.t
+        if not abs(time - t) > self._controller.resolution():
+            return False
+        self.aim = t + SHORT_OF * (time - t)
+        return True
 
     def _predict(self, size: float) -> float:
         stepper, stops = self._stepper, self._stops
@@ -96,13 +108,13 @@ class Breaks:
         stepper.probe.weigh()
         return end
 
-    def _find(self, end: float, reach: float) -> bool:
+    def _find(self, finder: Finder, end: float, reach: float) -> bool:
         start, end = self._stepper.nearest(self._stepper.t), self._stepper.nearest(end)
-        return start != end and self._locator.find(start, end, reach)
+        return start != end and finder.find(start, end, reach)
 
     def _in_time(self, end: float, expected: bool) -> bool:
         stepper, locator = self._stepper, self._locator
-        if not (self._find(end, 0.0) and (expected or locator.persists())):
+        if not (self._find(locator, end, 0.0) and (expected or locator.persists())):
             self._spacing, self.driven = 0.0, self.driven or (locator.varies and not expected)
             return False
         time = locator.low
@@ -117,13 +129,16 @@ class Breaks:
         return True
 
     def _in_state(self, end: float) -> bool:
-        stepper, locator = self._stepper, self._locator
+        stepper = self._stepper
         t, last = stepper.t, 0.0 if stepper.fresh else abs(stepper.t - stepper.t_old)
         reach = max(REACH * last, self._controller.resolution())
         if stepper.polynomial.moved(1.0) <= UNNOTICED:
             reach = abs(end - t)
-        if not self._find(end, reach):
-            return False
+        locator = self._switches
+        if locator is None or not self._find(locator, end, reach):
+            locator = self._locator
+            if not self._find(locator, end, reach):
+                return False
         if abs(locator.low - t) > reach:
             self.aim = t + SHORT_OF * (locator.low - t)
         elif abs(end - t) > 2 * max(HORIZON * last, reach):

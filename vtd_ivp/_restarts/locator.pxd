@@ -6,10 +6,15 @@ from .._stepper.stepper cimport Stepper
 cdef double inf, EPS, EDGE, STEEP, SIGNIFICANT, ON_LINE, ON_BOTH, INSIDE, PLACED, ROUGHLY
 
 
-@cython.final
-cdef class Locator:
+cdef class Finder:
     cdef readonly double low, high
-    cdef readonly bint jump, varies
+    cdef readonly bint jump
+
+    cpdef bint find(self, double start, double end, double reach) except -1
+
+
+cdef class Locator(Finder):
+    cdef readonly bint varies
     cdef Stepper _stepper
     cdef Probe _probe
     cdef double _reach, _h, _size

@@ -30,7 +30,7 @@ PLACED = 1e-3
 ROUGHLY = 0.003
 
 
-class Locator:
+class Finder:
     """Searches the predicted step of a stepper.
 
     Attributes
@@ -39,6 +39,26 @@ class Locator:
         The last time before the break that was found, and the first after it.
     jump : bool
         Whether it is a jump and not a kink.
+    """
+
+    low: float
+    high: float
+    jump: bool
+
+    def find(self, start: float, end: float, reach: float) -> bool:
+        """Search these times, and tell whether there is a break.
+
+        Without `reach` the state stands still, and a jump is found to the last digit. Otherwise
+        the state follows the prediction, which holds well only that far.
+        """
+        raise NotImplementedError
+
+
+class Locator(Finder):
+    """Knows `fun` only by its values.
+
+    Attributes
+    ----------
     varies : bool
         Whether `fun` changes at all along the path.
     """
@@ -49,11 +69,7 @@ class Locator:
         self.jump = self.varies = False
 
     def find(self, start: float, end: float, reach: float) -> bool:
-        """Search these times, and tell whether there is a break.
-
-        Without `reach` the state stands still, and a jump is found to the last digit. Otherwise
-        the state follows the prediction, which holds well only that far.
-        """
+        """See `Finder`."""
         self._reach, self._h = reach, self._stepper.polynomial.h
         self._probe = probe = self._stepper.probe
         outer_low, low, middle, high, outer_high = 0, 1, 2, 3, 4

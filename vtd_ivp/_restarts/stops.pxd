@@ -5,7 +5,6 @@ from .._stepper.stepper cimport Stepper
 cdef double inf
 
 
-@cython.final
 cdef class Stops:
     cdef readonly double time, direction, bound
     cdef Stepper _stepper
@@ -16,3 +15,4 @@ cdef class Stops:
     cdef _confine(self)
     cpdef add(self, double time, double before, double after, bint smooth)
     cpdef bint advance(self) except -1
+    cpdef bint closer(self, double end) except -1

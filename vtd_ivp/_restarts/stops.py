@@ -63,8 +63,10 @@ class Stops:
     def add(self, time: float, before: float, after: float, smooth: bool) -> None:
         """Add a stop between the current time and the next one."""
         if time == self.time:
-            _, _, after, was_smooth = self._ahead.pop()
+            _, first, last, was_smooth = self._ahead.pop()
             smooth = smooth and was_smooth
+            before = before if (first - before) * self.direction > 0 else first
+            after = after if (after - last) * self.direction > 0 else last
         self._ahead.append((time, before, after, smooth))
         self._confine()
 
@@ -78,3 +80,7 @@ class Stops:
         self._behind, _, self._after, smooth = self._ahead.pop()
         self._confine()
         return smooth
+
+    def closer(self, end: float) -> bool:
+        """Note a step that has failed, and tell whether there is now a stop within it."""
+        return False

@@ -119,7 +119,7 @@ class AdaptiveIntegrator(Integrator):
 
     def _review_due(self, solved: bool) -> bool:
         jacobian = self.stepper.problem.jacobian
-        if self.stepper.newton.reuse.plain:
+        if self.stepper.newton.reuse.plain or jacobian.exact:
             return False
         self._setbacks += 1.0 if not solved and self.stepper.newton.close else EXPLICABLE
         if not solved:

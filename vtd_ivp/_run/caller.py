@@ -16,7 +16,7 @@ DEPTH = 8
 
 
 def events_of_caller() -> tuple[list[Any], tuple[Any, ...]] | None:
-    """Return the event functions and their further arguments, if there are any."""
+    """Return the event functions and their further arguments, or None for another caller."""
     own = sys._getframe(1)
     frame = own.f_back
     for _ in range(DEPTH):
@@ -26,10 +26,9 @@ def events_of_caller() -> tuple[list[Any], tuple[Any, ...]] | None:
         if frame.f_code.co_name == "solve_ivp":
             names = frame.f_locals
             events, args = names.get("events"), names.get("args")
-            if events is None or "solver" in names:
+            if "solver" in names:
                 break
-            return [events] if callable(events) else list(events), () if args is None else tuple(
-                args
-            )
+            events = [] if events is None else [events] if callable(events) else list(events)
+            return events, () if args is None else tuple(args)
         frame = frame.f_back
     return None

@@ -28,7 +28,7 @@ def bridge(outer: Stepper, end: float) -> Array | None:
     stepper.confine(outer.nearest(end), outer.nearest(end))
     controller = Controller(stepper, FilteredEstimate())
     controller.start(Limits(), stops.direction)
-    breaks = Breaks(stepper, stops, controller)
+    breaks = Breaks(stepper, stops, controller, None)
     integrator = AdaptiveIntegrator(stepper, stops, controller, breaks, [], None)
     try:
         for _ in range(MAX_STEPS):

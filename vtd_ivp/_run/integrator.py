@@ -57,7 +57,7 @@ class Integrator:
     def improve_jacobian(self) -> bool:
         """Check the latest Jacobian after a failure, and tell whether the next will be better."""
         stepper = self.stepper
-        if type(stepper.problem.jacobian) is DifferencedJacobian and stepper.newton.reuse.fresh:
+        if isinstance(stepper.problem.jacobian, DifferencedJacobian) and stepper.newton.reuse.fresh:
             improved = self.review().inspect(*stepper.corrector.linearization())
         else:
             improved = self.review().inspect(stepper.nearest(stepper.t), stepper.polynomial.state())

@@ -19,8 +19,9 @@ cdef class Mesh:
 
 cdef class MeshIntegrator(Integrator):
     cdef Mesh _mesh
-    cdef Guard _holding
+    cdef list _guards
     cdef long long _index
 
-    @cython.locals(close=double)
     cpdef advance(self)
+    @cython.locals(close=double, guard=Guard)
+    cdef bint _try(self) except -1

@@ -52,9 +52,9 @@ class Mesh:
 class MeshIntegrator(Integrator):
     """Steps from one mesh point or stop to the next, or fails."""
 
-    def __init__(self, stepper: Stepper, stops: Stops, mesh: Mesh, holding: Guard | None) -> None:
+    def __init__(self, stepper: Stepper, stops: Stops, mesh: Mesh, guards: list[Guard]) -> None:
         Integrator.__init__(self, stepper, stops)
-        self._mesh, self._holding = mesh, holding
+        self._mesh, self._guards = mesh, guards
         self._index = mesh.index_after(stepper.t, stops.direction)
 
     def advance(self) -> None:
@@ -62,22 +62,28 @@ class MeshIntegrator(Integrator):
         stepper, stops = self.stepper, self.stops
         if stepper.t == stops.time:
             resume(stepper, stops, None, stops.advance(), None)
+        while not self._try():
+            pass
+
+    def _try(self) -> bool:
+        stepper, stops = self.stepper, self.stops
         point = self._mesh.point(self._index, stops.direction)
         close = SAME_TIME * EPS * max(abs(self._mesh.origin), abs(stops.time))
         beyond = stops.direction * (point - stops.time)
         end = stops.time if beyond >= -min(close, abs(point - stepper.t) / 4) else point
         if end == stepper.t:
             raise StepFailure(f"{OdeSolver.TOO_SMALL_STEP} Raise `fixed_step`.")
-        while True:
-            trouble = stepper.attempt(end)
-            if trouble is not None and not self._rescue(end, trouble):
-                continue
-            self.error = stepper.polynomial.estimate()
-            if self._holding is None or self._holding.check(end) == 1:
-                break
+        trouble = stepper.attempt(end)
+        if trouble is not None and not self._rescue(end, trouble):
+            return False
+        self.error = stepper.polynomial.estimate()
+        for guard in self._guards:
+            if guard.check(end) != 1:
+                return False
         self._index += beyond <= close
         self._rhs.error = None
         self.accept(end, True)
+        return True
 
     def _rescue(self, end: float, trouble: Trouble) -> bool:
         """Solve the step by other means and return True, or return False to have it tried again."""

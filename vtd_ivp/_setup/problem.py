@@ -7,6 +7,9 @@ from typing import Any
 from scipy import sparse
 
 from .._common import Array, as_integer
+from .._jit import recording
+from .._jit.jacobian import RecordedJacobian
+from .._jit.jit import Jit
 from .._linalg.memory import require_dense_room
 from .._linalg.pattern import Pattern
 from .._problem.affine import as_affine
@@ -79,6 +82,19 @@ def build_problem(
     return Problem(rhs, mass, jacobian, tolerance, rhs.stats, affine, linear_solver, workers)
 
 
+def start_recording(problem: Problem, jit: Jit, t: float, y: Array) -> bool:
+    """Have the problem run on a recording, and tell whether there is one."""
+    rhs, given = problem.rhs, problem.jacobian
+    if not jit.start(t, rhs.shown(y)):
+        return False
+    rhs.jit = jit
+    # A `linear_solver` of the user's may count on the form of the matrices that it gets.
+    keep = given.constant or problem.linear_solver is not None or rhs.dtype.kind == "c"
+    if jit.compiled and not keep and jit.made(recording.jacobian) is not None:
+        problem.jacobian = RecordedJacobian(problem, jit)
+    return True
+
+
 def settle_pattern(problem: Problem, method: Method, t: float, y: Array) -> None:
     """Search a large problem for its pattern, and make sure that its matrices fit."""
     jacobian, mass = problem.jacobian, problem.mass
@@ -86,6 +102,7 @@ def settle_pattern(problem: Problem, method: Method, t: float, y: Array) -> None
         return
     if (
         isinstance(jacobian, DifferencedJacobian)
+        and not jacobian.exact
         and jacobian.pattern.dense
         and not mass.pattern.dense
     ):

@@ -13,6 +13,13 @@ from .._common import Array, StepFailure, warn
 from .._control.controller import Controller
 from .._control.estimate import Estimate
 from .._guards.bursts import Bursts
+from .._guards.fidelity import Fidelity
+from .._guards.windows import Windows
+from .._jit.archive import Archive
+from .._jit.jit import Jit
+from .._problem.native import Native
+from .._restarts.schedule import Schedule
+from .._restarts.switches import Switches
 from .._guards.growth import Growth
 from .._guards.guard import Guard
 from .._guards.holding import Holding
@@ -35,10 +42,11 @@ from .._settings import Limits, read_method
 from .._stats import Stats
 from .._stepper.stepper import Stepper
 from . import options
-from .problem import build_problem, settle_pattern, splits
+from .problem import build_problem, settle_pattern, splits, start_recording
 
 # An `rtol` this small is a way to say that only `atol` counts.
 ONLY_ATOL = 1e-13
+NO_PARAMETERS = np.zeros(0)
 
 
 def digits_asked(tolerance: Tolerance, y0: Array) -> float:
@@ -55,7 +63,10 @@ def _check_span(t0: float, bound: float) -> None:
 
 
 class Setup:
-    """Checks the options of `VTDMethod` before any call of `fun`."""
+    """Checks the options of `VTDMethod` before any call of `fun`.
+
+    A run is `undisturbed` if its caller runs none of the user's code between the steps.
+    """
 
     def __init__(
         self,
@@ -65,6 +76,7 @@ class Setup:
         bound: float,
         stats: Stats,
         extraneous: dict[str, Any],
+        undisturbed: bool,
         *,
         r: Any = None,
         k: Any = 0,
@@ -94,6 +106,7 @@ class Setup:
         correction: Any = "residuals",
         cascade: Any = False,
         nonnegative: Any = None,
+        jit: Any = False,
     ) -> None:
         if extraneous:
             names = ", ".join(f"`{name}`" for name in extraneous)
@@ -111,7 +124,10 @@ class Setup:
         if max_steps is not None or callback is not None or progress is not False:
             self.monitor = Monitor(max_steps, callback, progress, t0, bound)
         band, mask = options.read_band(lband, uband, n), options.read_nonnegative(nonnegative, y0)
+        if jit not in (True, False):
+            raise ValueError(f"`jit` must be True or False, but is {jit!r:.80}.")
         self._stepper: Stepper | None = None
+        self._jit: Jit | None = None
         self._controller: Controller | None = None
         if n == 0:
             return
@@ -124,6 +140,9 @@ class Setup:
             rhs.floor = Floor(mask, tolerance.atol)
         if self.mesh is not None and rtol is None and atol is None:
             tolerance = tolerance.at_rounding_level(DOUBLE.eps)
+        if jit and not isinstance(fun, Native):
+            archive = Archive(fun, rhs.shape, y0.dtype.kind == "c", None)
+            self._jit = Jit(archive, rhs, NO_PARAMETERS, not undisturbed or callback is not None)
         self.problem = build_problem(
             rhs,
             t0,
@@ -172,25 +191,35 @@ class Setup:
         problem, stepper = self.problem, self._stepper
         problem.watch_signs(y)
         if stepper is None:
-            settle_pattern(problem, self.method, after(t, bound, limits.tstops), y)
+            start = after(t, bound, limits.tstops)
+            if self._jit is not None and not start_recording(problem, self._jit, start, y):
+                self._jit = None
+            settle_pattern(problem, self.method, start, y)
             stepper = self._stepper = Stepper(problem, self.method, t, y, self.mesh is not None)
         else:
             stepper.move(t, y)
-        stops = Stops(stepper, bound, limits.tstops)
+        guards: list[Guard] = []
+        if self._jit is None:
+            stops, switches = Stops(stepper, bound, limits.tstops), None
+        else:
+            stops = Schedule(stepper, bound, limits.tstops, self._jit)
+            switches = Switches(stepper, self._jit) if self._jit.compiled else None
+            guards.append(Fidelity(stepper, stops, self._jit))
         if problem.mass.singular or self.mesh is not None or limits.first_step:
             problem.rhs.require_finite(stepper.nearest(t), y)
         if problem.mass.singular:
             stepper.restart(initial_state(stepper, stops.time, y), False)
             stepper.rebuild()
-        holding = None if problem.rhs.floor is None else Holding(stepper, self.mesh is not None)
+        if problem.rhs.floor is not None:
+            guards.append(Holding(stepper, self.mesh is not None))
         if self.mesh is not None:
-            return MeshIntegrator(stepper, stops, self.mesh, holding)
+            return MeshIntegrator(stepper, stops, self.mesh, guards)
         controller = self._controller = self._controller or Controller(stepper, Estimate())
         controller.start(limits, stops.direction)
         if stepper.jumped and not controller.begin():
             problem.rhs.require_finite(stepper.nearest(t), stepper.polynomial.state())
-        breaks = Breaks(stepper, stops, controller)
-        guards: list[Guard] = [Signs(stepper), Bursts(stepper, breaks), Growth(stepper, controller)]
-        if holding is not None:
-            guards.insert(0, holding)
+        breaks = Breaks(stepper, stops, controller, switches)
+        if switches is not None:
+            guards.append(Windows(stepper, switches, breaks))
+        guards += [Signs(stepper), Bursts(stepper, breaks), Growth(stepper, controller)]
         return AdaptiveIntegrator(stepper, stops, controller, breaks, guards, bridge)

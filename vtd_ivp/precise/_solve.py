@@ -119,7 +119,7 @@ def solve(
         if not arithmetic.all_finite(problem.rhs(times[0], y)):
             raise ValueError("`fun` must be finite at the start, but returned NaN or inf.")
         stepper = Stepper(problem, method, 0.0, y, True)
-        integrator = MeshIntegrator(stepper, Stops(stepper, len(times) - 1, ()), Mesh(0, 1), None)
+        integrator = MeshIntegrator(stepper, Stops(stepper, len(times) - 1, ()), Mesh(0, 1), [])
         steps: list[DenseOutput] = []
 
         def solution() -> VTDSolution:

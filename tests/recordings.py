@@ -1,0 +1,34 @@
+"""Recordings of functions, outside any run."""
+
+import numpy as np
+
+from vtd_ivp._jit import recording
+from vtd_ivp._jit.archive import Archive
+from vtd_ivp._jit.jit import Jit
+from vtd_ivp._problem.rhs import RightHandSide
+from vtd_ivp._stats import Stats
+
+
+class Recorded:
+    """Evaluates the recording of `fun` and its Jacobian; a refusal shows as a warning."""
+
+    def __init__(self, fun, t, y):
+        y = np.array(y)
+        archive = Archive(fun, y.shape, y.dtype.kind == "c", None)
+        self.jit = Jit(archive, RightHandSide(fun, len(y), y.dtype, False, Stats()), np.zeros(0), False)
+        self.jit.start(t, y.view(float))
+
+    def __call__(self, t, y):
+        self.jit.visit(t, y.view(float))
+        *values, status = self.jit.machine(t, y.view(float))
+        assert status == 1
+        return np.array(values).view(y.dtype)
+
+    def jacobian(self, t, y):
+        self.jit.visit(t, y)
+        pattern, program = self.jit.made(recording.jacobian)
+        return pattern.full(self.jit.run(program, t, y)[:-1])
+
+    @property
+    def paths(self):
+        return self.jit.recording.paths

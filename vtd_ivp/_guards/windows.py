@@ -1,0 +1,65 @@
+"""Steps that pass a switch of a recording and show no sign of it.
+
+In a window such as ``1 < y < 1.001`` no node may fall. But the comparisons have other values at
+the end of the step than at its start, and the defect where they change gives the window away.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._restarts.breaks import Breaks
+from .._restarts.switches import Switches
+from .._stepper.stepper import Stepper
+from .guard import Guard
+
+# A defect counts from this many times the last coefficient per node, and this many tolerances.
+DEFECT = 4.0
+HARMLESS = 1.0
+# A kink shows only some way beyond, at this share of the way to the next change.
+BEYOND = 0.5
+# Searches in vain are limited to this many, and one for each so many steps. A switch that has
+# been harmless is looked at ever more rarely.
+SEARCHES, STEPS_PER_SEARCH = 8, 16
+
+
+class Windows(Guard):
+    """Has the step aimed at a switch beyond which its polynomial does not hold."""
+
+    def __init__(self, stepper: Stepper, switches: Switches, breaks: Breaks) -> None:
+        self._stepper, self._switches, self._breaks = stepper, switches, breaks
+        self._searches, self._changes = 0, np.zeros(0, int)
+
+    def check(self, end: float) -> float:
+        """See `Guard`."""
+        stepper, switches = self._stepper, self._switches
+        if not switches.exist():
+            return 1.0
+        start = stepper.t
+        first, last = switches.signature(start), switches.signature(end)
+        if first.tobytes() == last.tobytes() or not self._worth_a_look(first != last):
+            return 1.0
+        while first.tobytes() != last.tobytes():
+            if self._searches >= SEARCHES + stepper.stats.steps // STEPS_PER_SEARCH:
+                break
+            switches.close_in(first.tobytes(), start, end)
+            entry = switches.low if start == stepper.t else start
+            if self._off(switches.high) or self._off(start + BEYOND * (switches.low - start)):
+                self._changes[:] = 0
+                return 0.0 if self._breaks.aim_short_of(entry) else 1.0
+            self._searches += 1
+            start, first = switches.high, switches.signature(switches.high)
+        return 1.0
+
+    def _worth_a_look(self, changed: np.ndarray) -> bool:
+        if len(self._changes) != len(changed):
+            self._changes = np.zeros(len(changed), int)
+        self._changes += changed
+        counts = self._changes[changed]
+        return bool((counts & (counts - 1) == 0).any())
+
+    def _off(self, time: float) -> bool:
+        stepper = self._stepper
+        stages = stepper.degree + 1
+        usual = max(DEFECT * stages * stepper.polynomial.term(stages), HARMLESS)
+        return stepper.corrector.defect((time - stepper.t) / stepper.polynomial.h) > usual

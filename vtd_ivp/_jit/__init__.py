@@ -1,0 +1,1 @@
+"""Running on a recording of `fun`, for as long as that can be trusted."""

@@ -1,0 +1,80 @@
+"""All recordings of one function."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from .. import _compiled
+from .._common import Array, warn
+from .._record.recorder import Failed, Recorder, too_long
+from .._record.refusal import Refusal, definition
+from .._tape import evaluate
+from .._tape.operations import MOST_OPERATIONS
+from .._tape.tape import Tape, TooLong
+from .recording import Recording
+
+# Each new path has all programs made again. So a run may meet this many, with this many nodes on
+# all their tapes together.
+MOST_PATHS = 400
+MOST_WORK = 1_500_000
+# So many recordings are kept for later runs.
+MOST_KEPT = 2000
+
+
+class Archive:
+    """Records paths, keeps them for later runs, and gives the one warning. Threads may share it.
+
+    Attributes
+    ----------
+    first : list of Recording
+        Those that have a single path.
+    hopeless : bool
+        Whether the function has been refused before its first branch.
+    """
+
+    def __init__(
+        self, fun: Callable[..., Any], shape: tuple[int, ...], paired: bool, m: int | None
+    ) -> None:
+        self._recorder = Recorder(fun, shape, paired, m is not None)
+        self._n, self._m = shape[0] * (1 + paired), m or 0
+        self.seen, self.engine = self._recorder.mirror.seen, _compiled.kernel or evaluate
+        self.first: list[Recording] = []
+        self._lock, self._kept = threading.RLock(), 0
+        self.hopeless = self.warned = False
+
+    def record(
+        self, known: Recording | None, t: float, y: Array, p: Array
+    ) -> Recording | Refusal | None:
+        """Return a recording that also has the path of this point, unless `known` has it."""
+        with self._lock:
+            try:
+                if known is None:
+                    tape, tree, full = Tape(self._n, self._m, MOST_OPERATIONS), None, False
+                else:
+                    tape, tree = known.tape.copy(known.tape.limit), known.tree
+                    full = known.paths >= MOST_PATHS or known.work > MOST_WORK
+                tree = self._recorder.follow(tape, tree, [t, *y.tolist(), *p.tolist()], full)
+            except TooLong:
+                self.hopeless = True
+                return too_long()
+            except Refusal as refusal:
+                own = isinstance(refusal, Failed)  # it may be an error at just this point
+                self.hopeless = known is None and not (self._recorder.branched or own)
+                return refusal.with_traceback(None)
+        return None if tree is None else Recording(tape, tree, known, self.engine)
+
+    def keep(self, known: Recording | None, recording: Recording) -> None:
+        """Offer later runs a recording that has proved right."""
+        self._kept += 1
+        if self._kept <= MOST_KEPT:
+            (self.first if known is None else known.children).append(recording)
+
+    def warn(self, refusal: Refusal) -> None:
+        """Say why the function is called plainly, unless that has been said."""
+        with self._lock:
+            warned, self.warned = self.warned, True
+        if not warned:
+            reason = refusal.explain(definition(self._recorder.fun))
+            warn(f"`fun` is called plainly, in spite of `jit=True`. {reason}")

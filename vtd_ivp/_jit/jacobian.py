@@ -1,0 +1,51 @@
+"""The Jacobian of a recording."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+from .._linalg.pattern import PatternGrew
+from .._problem.differences import DifferencedJacobian
+from .._problem.problem import Problem
+from . import recording
+from .jit import Jit
+
+
+class RecordedJacobian(DifferencedJacobian):
+    """Exact entries, and differences where those are not finite or the recording is given up."""
+
+    def __init__(self, problem: Problem, jit: Jit) -> None:
+        pattern, program = jit.made(recording.jacobian)
+        super().__init__(problem.rhs, pattern, problem.tolerance, problem.arithmetic)
+        self.jit, self.exact = jit, True
+        jit.slopes.load(program, jit.p)
+
+    def _entries(self, t: Any, y: Array, change: Array) -> Array:
+        jit = self.jit
+        jit.visit(t, y)
+        if jit.slopes.program is None and self.exact:
+            self._catch_up()
+        if self.exact:
+            outputs = jit.slopes(t, y)
+            if outputs[-1] == 1 and np.isfinite(outputs).all():
+                self.rhs.stats.njev += 1
+                return outputs[:-1]
+        return super()._entries(t, y, change)
+
+    def _catch_up(self) -> None:
+        made, known = self.jit.made(recording.jacobian), self.pattern
+        if made is None:
+            self.retire()
+            return
+        pattern, program = made
+        self.jit.slopes.load(program, self.jit.p)
+        if not (pattern.dense and known.dense or np.array_equal(pattern.keys, known.keys)):
+            self.pattern = pattern
+            raise PatternGrew
+
+    def retire(self) -> None:
+        """Leave all to differences, on a pattern that paths not yet seen may exceed."""
+        self.exact, self.guessed = False, not self.pattern.dense

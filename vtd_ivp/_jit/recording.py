@@ -1,0 +1,91 @@
+"""The paths of a function that a run has met, and the programs that are made from them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._linalg.pattern import Pattern
+from .._problem.matrices import DENSE_SHARE, SEARCH_ZEROS_FROM
+from .._record.path import Fork
+from .._tape import derive
+from .._tape.operations import MOST_NODES, SELECT, STATE, SWITCHED, ZERO, T, Y
+from .._tape.switches import find_switches
+from .._tape.tape import Tape, TooLong
+from .._tape.timetable import Watch
+
+NEVER = -1.0  # in a signature, for a switch that nothing depends on just now
+
+
+class Recording:
+    """It never changes: a new path gives a new recording, which is one of its `children`.
+
+    So what a run computes does not depend on the runs before it. Each program ends with the
+    status that `Fork` describes, and is made when it is first needed.
+
+    Attributes
+    ----------
+    engine : module
+        Has the classes `Program` and `Machine`.
+    paths, work : int
+        The number of paths, and the nodes that it took to get here.
+    """
+
+    def __init__(self, tape: Tape, tree: Fork, parent: Recording | None, engine: Any) -> None:
+        self.tape, self.tree, self.engine = tape, tree, engine
+        self.paths = 1 if parent is None else parent.paths + 1
+        self.work = tape.size() + (0 if parent is None else parent.work)
+        self.branched, self.children = tree.condition != ZERO, []
+        self.inputs, (*self.results, self.status) = list(range(T, Y + tape.n)), tree.outputs
+        self.values = engine.Program(tape, self.inputs, tree.outputs)
+        self.switched = any(tape.flags(node) & SWITCHED for node in tree.outputs)
+        self._made: dict[Any, Any] = {}
+
+    def made(self, make: Any, *args: Any) -> Any:
+        """Return ``make(self, tape, *args)`` for a copy of the tape, or None if that outgrows it."""
+        key = make, args
+        if key not in self._made:
+            try:
+                self._made[key] = make(self, self.tape.copy(MOST_NODES), *args)
+            except TooLong:
+                self._made[key] = None
+        return self._made[key]
+
+    def program(self, tape: Tape, outputs: list[int], inputs: list[int] | None = None) -> Any:
+        """Return the program for some nodes and the status."""
+        return self.engine.Program(tape, inputs or self.inputs, [*outputs, self.status])
+
+
+def jacobian(recording: Recording, tape: Tape) -> tuple[Pattern, Any]:
+    """Return the pattern of the Jacobian and the program for its entries."""
+    n = tape.n
+    entries = derive.jacobian(tape, recording.results, STATE, Y, n)
+    if n >= SEARCH_ZEROS_FROM and len(entries) <= DENSE_SHARE * n * n:
+        keys = sorted(entries)
+        pattern = Pattern(n, np.array(keys, np.int64))
+        return pattern, recording.program(tape, [entries[key] for key in keys])
+    outputs = [ZERO] * (n * n)
+    for key, entry in entries.items():
+        outputs[key] = entry
+    return Pattern(n), recording.program(tape, outputs)
+
+
+def taylor(recording: Recording, tape: Tape, count: int) -> Any:
+    """Return the program for the Taylor coefficients along a curve, if they are exact."""
+    found = derive.taylor(tape, recording.results, count)
+    return found and recording.program(tape, found[1], found[0])
+
+
+def watches(recording: Recording, tape: Tape) -> tuple[Tape, list[Watch]] | None:
+    """Return the switches in time, if there are any, and their tape."""
+    found = [Watch(tape, switch) for switch in find_switches(tape, recording.tree.outputs, True)]
+    return (tape, found) if found else None
+
+
+def signature(recording: Recording, tape: Tape) -> Any:
+    """Return a program whose outputs change just where the state passes a switch, if it can."""
+    never = tape.constant(NEVER)
+    switches = find_switches(tape, recording.tree.outputs, False)
+    outputs = [tape.apply(SELECT, live, node, never) for node, live in switches]
+    return recording.engine.Program(tape, recording.inputs, outputs) if outputs else None

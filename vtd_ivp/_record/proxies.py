@@ -1,0 +1,188 @@
+"""Stand-ins for objects, classes and modules."""
+
+from __future__ import annotations
+
+from functools import lru_cache, partial
+from types import FunctionType, MemberDescriptorType, MethodType, ModuleType
+from typing import TYPE_CHECKING, Any
+
+from .arrays import StandIn, real
+from .library import LIBRARIES, NUMERICAL, is_from, module_of, numerical_call, refused
+from .refusal import side_effect
+
+if TYPE_CHECKING:
+    from .mirror import Mirror
+
+ARITHMETIC = ("add", "sub", "mul", "truediv", "matmul", "pow")
+SPECIAL_METHODS = [
+    f"__{name}__"
+    for name in (
+        *("call", "getitem", "setitem", "len", "iter", "next", "contains", "bool", "float"),
+        *("index", "neg", "eq", "hash", "enter", "exit", "array", *ARITHMETIC),
+        *(f"r{name}" for name in ARITHMETIC),
+    )
+]
+# Methods that change nothing, whatever library their class is from.
+READING = {"get", "keys", "values", "items", "index", "count", "copy", "_asdict", "tolist"}
+READING |= {*SPECIAL_METHODS} - {"__call__", "__setitem__", "__next__", "__enter__", "__exit__"}
+MISSING = object()
+
+
+def _in_classes(classes: Any, name: str) -> tuple[Any, Any]:
+    for kind in classes:
+        if name in vars(kind):
+            return kind, vars(kind)[name]
+    return None, MISSING
+
+
+class Proxy(StandIn):
+    """Runs copies of an object's methods on itself, and hands out stand-ins of its attributes."""
+
+    __slots__ = ("_mirror", "_own", "_real")
+    _mirror: Mirror
+    _own: bool
+
+    def __init__(self, thing: Any, mirror: Mirror, own: bool) -> None:
+        object.__setattr__(self, "_real", thing)
+        object.__setattr__(self, "_mirror", mirror)
+        object.__setattr__(self, "_own", own)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not self._own:
+            raise side_effect(f"setting the attribute `{name}`")
+        setattr(self._real, name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        thing = self._real
+        if isinstance(thing, type):
+            return bound(self, thing.__mro__, name)
+        if name in getattr(thing, "__dict__", ()):
+            return stored(self, name)
+        return bound(self, type(thing).__mro__, name)
+
+
+def stored(proxy: Proxy, name: str) -> Any:
+    """Return an attribute that is no method."""
+    if proxy._own:
+        return getattr(proxy._real, name)
+    return proxy._mirror(proxy._mirror.seen.value(getattr, proxy._real, name))
+
+
+def bound(proxy: Proxy, classes: Any, name: str) -> Any:
+    """Return an attribute from the first of these classes that has it."""
+    thing, mirror = proxy._real, proxy._mirror
+    kind, found = _in_classes(classes, name)
+    if kind is not None and not is_from(kind, LIBRARIES):
+        is_class = isinstance(thing, type)
+        if isinstance(found, staticmethod | classmethod):
+            function = mirror(found.__func__)
+            owner = proxy if is_class else mirror(type(thing))
+            return function if isinstance(found, staticmethod) else MethodType(function, owner)
+        if isinstance(found, FunctionType):
+            mirror.seen.value(getattr, kind, name)
+            return mirror(found) if is_class else MethodType(mirror(found), proxy)
+        getter = getattr(found, "fget", None) or getattr(found, "func", None)
+        if isinstance(getter, FunctionType) and hasattr(found, "__get__") and not callable(found):
+            return mirror(getter)(proxy)
+        if hasattr(found, "__wrapped__") and not is_class:
+            return MethodType(mirror(found), proxy)
+        return stored(proxy, name)
+    if kind is None:
+        kind, found = _in_classes(classes, "__getattr__")
+        if kind is not None and not is_from(kind, LIBRARIES):
+            return bound(proxy, classes, "__getattr__")(name)
+    value = getattr(thing, name)
+    if not callable(value) or isinstance(found, MemberDescriptorType):
+        return stored(proxy, name) if isinstance(found, MemberDescriptorType) else mirror(value)
+    return _library_method(proxy, name, value if kind is None else _get(found, thing))
+
+
+def _get(found: Any, thing: Any) -> Any:
+    if not hasattr(found, "__get__"):
+        return found
+    return found.__get__(None, thing) if isinstance(thing, type) else found.__get__(thing, type(thing))
+
+
+def _library_method(proxy: Proxy, name: str, method: Any) -> Any:
+    thing, mirror = proxy._real, proxy._mirror
+    if proxy._own:
+        return method
+    numerical = is_from(type(thing), NUMERICAL) and "random" not in module_of(type(thing))
+    if numerical and name not in ("__setitem__", "__next__"):
+        return partial(numerical_call, method)
+    if name not in READING:
+        return partial(refused, method)
+
+    def read(*args: Any) -> Any:
+        if isinstance(thing, dict | list):
+            mirror.seen.container(thing)
+        result = method(*map(real, args))
+        if name in ("__iter__", "keys", "values", "items"):
+            return iter(mirror(tuple(result))) if name == "__iter__" else mirror(tuple(result))
+        return result if name == "copy" or result is NotImplemented else mirror(result)
+
+    return read
+
+
+def _construct(proxy: Proxy, *args: Any, **options: Any) -> Any:
+    kind, mirror = proxy._real, proxy._mirror
+    start = getattr(kind.__init__, "__code__", None)
+    # What a dataclass or a named tuple generates only stores its arguments.
+    if start is None or start.co_filename == "<string>" or kind.__new__ is not object.__new__:
+        return mirror.proxy(kind(*args, **options), True)
+    made = mirror.proxy(object.__new__(kind), True)
+    bound(made, kind.__mro__, "__init__")(*args, **options)
+    return made
+
+
+def _forward(name: str) -> Any:
+    def method(proxy: Proxy, *args: Any, **options: Any) -> Any:
+        return bound(proxy, type(proxy._real).__mro__, name)(*args, **options)
+
+    return method
+
+
+@lru_cache(maxsize=128)
+def proxy_class(kind: type) -> type[Proxy]:
+    """Return a class of stand-ins that has just the special methods of this one."""
+    methods: dict[str, Any] = {"__slots__": ()}
+    if issubclass(kind, type):
+        methods["__call__"] = _construct
+    elif kind is FunctionType:
+        methods["__call__"] = lambda proxy, *args, **options: proxy._mirror.copy(proxy._real)(
+            *args, **options
+        )
+    else:
+        for name in SPECIAL_METHODS:
+            if _in_classes(kind.__mro__[:-1], name)[0] is not None:
+                methods[name] = _forward(name)
+    return type(kind.__name__, (Proxy,), methods)
+
+
+class Parent:
+    """What `super` returns."""
+
+    def __init__(self, kind: type, proxy: Proxy) -> None:
+        thing = proxy._real
+        classes = (thing if isinstance(thing, type) else type(thing)).__mro__
+        self.lookup = partial(bound, proxy, classes[classes.index(kind) + 1 :])
+
+    def __getattribute__(self, name: str) -> Any:
+        return object.__getattribute__(self, "lookup")(name)
+
+
+class Module(StandIn):
+    """Hands out stand-ins for the contents of a module."""
+
+    def __init__(self, module: ModuleType, mirror: Mirror) -> None:
+        vars(self).update(_real=module, _mirror=mirror)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise side_effect(f"setting `{self._real.__name__}.{name}`")
+
+    def __getattr__(self, name: str) -> Any:
+        module, mirror = self._real, self._mirror
+        fixed = module.__name__.partition(".")[0] in LIBRARIES
+        found = getattr(module, name) if fixed else mirror.seen.value(getattr, module, name)
+        vars(self)[name] = made = mirror(found)
+        return made

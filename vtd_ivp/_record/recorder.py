@@ -1,0 +1,83 @@
+"""Calling a copy of `fun` on symbols, for one path at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._tape.operations import MOST_OPERATIONS, T, Y
+from .._tape.tape import Tape, TooLong
+from . import arrays
+from .mirror import Mirror
+from .path import Fork, Path
+from .refusal import KNOWN_FUNCTIONS, Refusal, users_line
+from .value import inputs, make, nodes_of
+
+
+class Failed(Refusal):
+    """The copy raised an ordinary exception, which may be the function's own."""
+
+
+def too_long() -> Refusal:
+    """Return the refusal of a function that does too much."""
+    return Refusal(
+        f"it has more than {MOST_OPERATIONS} operations on single numbers",
+        "Leave out `jit`, since NumPy is as fast on whole arrays.",
+    )
+
+
+class Recorder:
+    """Records ``fun(t, y)``, or ``fun(t, y, p)``, on states of a given shape.
+
+    With `paired` the state is complex, and each entry takes two nodes.
+    """
+
+    def __init__(
+        self, fun: Callable[..., Any], shape: tuple[int, ...], paired: bool, with_p: bool
+    ) -> None:
+        self.fun, self.mirror = fun, Mirror()
+        self._shape, self._paired, self._with_p = shape, paired, with_p
+        self.branched = False  # whether the last call got to a branch
+
+    def follow(self, tape: Tape, tree: Fork | None, point: list[float], full: bool) -> Fork | None:
+        """Add the path that a point takes to a tape, and return the new tree if it was unknown.
+
+        If the tree is `full`, a new path is refused.
+        """
+        path = Path(tape, point, tree, full, arrays)
+        arguments = [make(path, T, 0), _vector(inputs(path, Y, tape.n, self._paired), self._shape)]
+        if self._with_p:
+            arguments.append(_vector(inputs(path, Y + tape.n, tape.m, False), (tape.m,)))
+        try:
+            try:
+                result = self.mirror(self.fun)(*arguments)
+            finally:
+                self.branched = path.branched()
+                self.mirror.require_untouched()
+            return path.finish(self._results(path, result))
+        except TooLong:
+            raise too_long() from None
+        except Exception as error:
+            problem = f"this does not work while recording ({type(error).__name__}: {error})"
+            raise Failed(problem, KNOWN_FUNCTIONS, users_line(error.__traceback__)) from None
+
+    def _results(self, path: Path, result: Any) -> list[int]:
+        size = self._shape[0]
+        nodes = None
+        if type(result) in (list, tuple) and len(result) == size:
+            nodes = nodes_of(path, list(result), self._paired)
+        if nodes is None:
+            array = arrays.objects(result)
+            if array.shape in ((size,), (size, 1)) or array.size == size == 1:
+                nodes = nodes_of(path, array.ravel().tolist(), self._paired)
+        if nodes is None:
+            raise TypeError(f"the result is not a vector of {size} numbers of the type of `y0`")
+        return nodes
+
+
+def _vector(symbols: list[Any], shape: tuple[int, ...]) -> arrays.Array:
+    array = np.empty(len(symbols), object)
+    array[:] = symbols
+    return array.reshape(shape).view(arrays.Array)

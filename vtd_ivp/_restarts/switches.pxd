@@ -1,0 +1,23 @@
+cimport cython
+
+from .._stepper.stepper cimport Stepper
+from .locator cimport Finder
+
+cdef double EPS, PLACED, SIGNIFICANT
+cdef int PARTS, KINKS, STEPS_PER_KINK
+
+
+cdef class Switches(Finder):
+    cdef Stepper _stepper
+    cdef object _jit, _rhs, _machine
+    cdef long long _version, _kinks
+    cdef double _precision
+
+    cpdef bint exist(self) except -1
+    cpdef signature(self, double time)
+    @cython.locals(part=int, low=double, high=double)
+    cpdef bint find(self, double start, double end, double reach) except -1
+    cpdef close_in(self, bytes first, double low, double high)
+    @cython.locals(slot=int, time=double)
+    cpdef double jump_size(self) except? -1
+    cdef bint _counts(self) except -1

@@ -1,0 +1,1 @@
+"""Straight-line programs on floats, and what can be derived from them."""
