@@ -9,7 +9,7 @@ from higher_index import ANDREWS, WATER
 from problems import PROBLEMS
 from support import end_error, published, solve, tolerances_off
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 ODES = ["hires", "rober", "vdpol", "orego", "pollu", "medakzo"]
 
@@ -35,8 +35,8 @@ def test_differenced_jacobian(name):
 
 @pytest.mark.parametrize("digits", range(3, 11))
 @pytest.mark.parametrize("name", ["chemakzo", "transamp"])
-def test_index_one_daes(name, digits, both_paths):
-    if name == "transamp" and both_paths == "numpy" and digits != 3:
+def test_index_one_daes(name, digits, all_paths):
+    if name == "transamp" and all_paths == "numpy" and digits != 3:
         pytest.skip("slow, and covered at both extremes")
     with np.errstate(all="ignore"):
         res = published(PROBLEMS[name], 10.0**-digits)
@@ -87,19 +87,19 @@ def test_higher_regularity_costs_few_steps(name):
         ("medakzo", 2600),
     ],
 )
-def test_work(name, calls, both_paths):
+def test_work(name, calls, all_paths):
     res = published(PROBLEMS[name], 1e-6)
-    assert res.nfev < (calls if both_paths == "kernel" else 1.6 * calls)
+    assert res.nfev < (calls if all_paths != "numpy" else 1.6 * calls)
     assert res.vtd.stats["rejected"] < 0.15 * res.vtd.stats["steps"]
 
 
-def test_changing_the_degree_saves_work(both_paths):
+def test_changing_the_degree_saves_work(all_paths):
     degrees = set()
     varied = published(PROBLEMS["vdpol"], 1e-7, callback=lambda step: degrees.add(step.r))
     assert len(degrees) > 1
     static = published(PROBLEMS["vdpol"], 1e-7, r=5)
     # Without the kernel, the steps cost more than the calls.
-    assert len(varied.t) < len(static.t) and (varied.nfev < static.nfev or both_paths == "numpy")
+    assert len(varied.t) < len(static.t) and (varied.nfev < static.nfev or all_paths == "numpy")
 
 
 @pytest.mark.parametrize("atol", [1e-4, 1e-5, 1e-6, 1e-7])

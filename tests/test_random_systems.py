@@ -9,7 +9,7 @@ from support import solve
 
 from vtd_ivp import AffineRHS
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 CAUSES = ("max_steps", "no headway", "step size is less")
 

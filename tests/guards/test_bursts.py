@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import solved
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 PERIOD, LOAD = 0.02, 1e3
 TIMES = np.linspace(0, 5 * PERIOD, 101)
@@ -34,7 +34,7 @@ def rectifier(kind, volts, periods):
 
 @pytest.mark.parametrize("volts, periods", [(5, 5), (24, 50), (325, 5), (325, 50)])
 @pytest.mark.parametrize("kind", ["diode", "ideal", "bridge", "nodes"])
-def test_no_conduction_period_is_skipped(kind, volts, periods, both_paths):
+def test_no_conduction_period_is_skipped(kind, volts, periods, all_paths):
     fun, mass = rectifier(kind, volts, periods)
     # SciPy needs a capacitor at the inner node, and steps too short to miss anything.
     inverse = 1 / np.maximum(mass, 1e-10)
@@ -43,7 +43,7 @@ def test_no_conduction_period_is_skipped(kind, volts, periods, both_paths):
             lambda t, v: inverse * fun(t, v), TIMES[[0, -1]], np.zeros(len(mass)), "LSODA", TIMES,
             rtol=1e-9, atol=1e-9, max_step=PERIOD / 500,
         ).y[0]  # fmt: skip
-    for rtol in (1e-3, 1e-4, 1e-5) if both_paths == "kernel" else (1e-3,):
+    for rtol in (1e-3, 1e-4, 1e-5) if all_paths != "numpy" else (1e-3,):
         res = solved(fun, TIMES[[0, -1]], np.zeros(len(mass)), mass=mass, t_eval=TIMES, rtol=rtol)
         assert abs(res.y[0] - reference).max() < 5 * rtol * volts
 

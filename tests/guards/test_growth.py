@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from support import bounded, laplacian, solved
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 
 def hopf(t, y, omega=1.0, bias=0.05):
@@ -15,8 +15,8 @@ def hopf(t, y, omega=1.0, bias=0.05):
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
 @pytest.mark.parametrize("omega, bias", [(1, 0.05), (1, 1e-4), (0.3, 0.01), (3, 0.05)])
-def test_slow_passage_through_a_hopf_point(omega, bias, rtol, both_paths):
-    if both_paths == "numpy" and rtol < 1e-6:
+def test_slow_passage_through_a_hopf_point(omega, bias, rtol, all_paths):
+    if all_paths == "numpy" and rtol < 1e-6:
         pytest.skip("slow")
     end = 200 + 100 * omega
     res = solved(hopf, (0, end), [0, 0], args=(omega, bias), rtol=rtol, atol=1e-3 * rtol)

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import nnls
 from support import bounded, end_error, published, solve, solved, tolerances_off
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 
 def watched(fun, chosen=slice(None)):

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.special import wrightomega
 from support import bounded, laplacian, solved, tolerances_off
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 
 def uptake_exact(t, start, rate, half):

@@ -7,7 +7,7 @@ from scipy import sparse
 from support import bounded, solved
 
 pytestmark = [
-    pytest.mark.usefixtures("both_paths"),
+    pytest.mark.usefixtures("all_paths"),
     pytest.mark.filterwarnings("ignore:`y0` is inconsistent"),
 ]
 
@@ -109,8 +109,8 @@ def test_a_stiff_coupling_beyond_the_guessed_pattern():
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("speed, rtol", [(1, 1e-3), (10, 1e-3), (10, 1e-7), (50, 1e-4)])
-def test_a_singular_mass_that_turns(speed, rtol, form, both_paths):
-    if both_paths == "numpy":
+def test_a_singular_mass_that_turns(speed, rtol, form, all_paths):
+    if all_paths == "numpy":
         pytest.skip("a varying mass matrix never uses the kernel")
 
     def mass(t, y):

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 from support import bounded, laplacian, solve, solved, tolerances_off
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 TIGHT = {"rtol": 1e-7, "atol": 1e-7}
 

@@ -7,7 +7,7 @@ from problems import HIRES, ROBER
 from support import bounded, end_error, solved
 
 pytestmark = [
-    pytest.mark.usefixtures("both_paths"),
+    pytest.mark.usefixtures("all_paths"),
     pytest.mark.filterwarnings("ignore:`y0` is inconsistent"),
 ]
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import bounded, solved, tolerances_off
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
@@ -27,9 +27,9 @@ def test_comparator(level, start, rate, rtol):
 
 @pytest.mark.parametrize("factor", [3, 0.2, 1.05, 1.001, 100])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
-def test_a_rate_that_changes_at_a_level(factor, rtol, both_paths):
+def test_a_rate_that_changes_at_a_level(factor, rtol, all_paths):
     t = np.linspace(0, 2, 2001)
-    for level in np.random.default_rng(0).uniform(0.2, 0.9, 20 if both_paths == "kernel" else 3):
+    for level in np.random.default_rng(0).uniform(0.2, 0.9, 20 if all_paths != "numpy" else 3):
         res = solved(
             lambda t, y, level=level: -y * np.where(y > level, 1, factor), (0, 2), [1],
             t_eval=t, rtol=rtol, atol=1e-3 * rtol,

@@ -8,7 +8,7 @@ from support import finish
 
 from vtd_ivp import VTDMethod
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 TIGHT = {"rtol": 1e-8, "atol": 1e-10}
 KINDS = [TIGHT, {"k": 2, **TIGHT}, {"fixed_step": 0.1, "r": 5}, {"nonnegative": True, **TIGHT}]

@@ -8,7 +8,7 @@ from support import solved
 
 from vtd_ivp import VTDMethod, vtd_method
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 
 def circle(t, y, speed=1.0):

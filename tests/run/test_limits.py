@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from problems import PROBLEMS
 from support import ORBIT_START, end_error, orbit, orbit_exact, solve, solved, tolerances_off
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 
 @pytest.mark.parametrize(

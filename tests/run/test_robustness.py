@@ -13,7 +13,7 @@ from support import bounded, solve, solved, tolerances_off
 
 from vtd_ivp import VTDMethod
 
-pytestmark = pytest.mark.usefixtures("both_paths")
+pytestmark = pytest.mark.usefixtures("all_paths")
 
 STIFF = np.array([[-500.0, 499.0], [0.0, -1.0]])
 START = (3.0, 1.0)
@@ -384,7 +384,7 @@ def test_interleaved_and_nested_runs_share_nothing():
     for thread in threads:
         thread.join()
     for speed, y in ((1, results[1]), (3, results[3])):
-        assert_array_equal(y, solved(lambda t, y, s=speed: s * stiff(t, y), (0, 1), START).y)
+        assert_array_equal(y, solved(lambda t, y, s=speed: s * stiff(t, y), (0, 1), START, jit=False).y)
 
     def nested(t, y):
         solved(lambda t, y: -y, (0, 0.1), y)

@@ -202,6 +202,14 @@ class Mirror:
             args = frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]]
         return Parent(real(args[0]), args[1])
 
+    def release(self) -> None:
+        """Undo the cycles, which would keep the user's objects alive until they are collected."""
+        for names in self._globals.values():
+            names.clear()
+        self._made.clear()
+        self._globals.clear()
+        self._copies.clear()
+
     def require_untouched(self) -> None:
         """Raise what a copy has caught, or refuse attributes that were set on one."""
         if self.refusals:

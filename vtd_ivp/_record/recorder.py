@@ -41,6 +41,9 @@ class Recorder:
         self._shape, self._paired, self._with_p = shape, paired, with_p
         self.branched = False  # whether the last call got to a branch
 
+    def __del__(self) -> None:
+        self.mirror.release()
+
     def follow(self, tape: Tape, tree: Fork | None, point: list[float], full: bool) -> Fork | None:
         """Add the path that a point takes to a tape, and return the new tree if it was unknown.
 

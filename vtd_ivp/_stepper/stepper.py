@@ -146,7 +146,8 @@ class Stepper:
         if not self._derives or schemes is None or not (self.fresh or schemes.rederive):
             return self.newton.solve(self.t, end)
         if not schemes.derive(self.polynomial, self.interval(self.t, end), self.fresh):
-            return Trouble.START
+            slope = self.problem.rhs(self.nearest(self.t), self.polynomial.state())
+            return Trouble.START if self.problem.arithmetic.all_finite(slope) else Trouble.NOT_FINITE
         sampling = schemes.derivatives.sampling
         trouble = self.newton.solve(self.t, end)
         # If Taylor arithmetic has just proved wrong, it may have been so at the start too.
