@@ -3,7 +3,7 @@
 import numpy as np
 
 from vtd_ivp._jit import recording
-from vtd_ivp._jit.archive import Archive
+from vtd_ivp._jit.archive import Archive, Notice
 from vtd_ivp._jit.jit import Jit
 from vtd_ivp._problem.rhs import RightHandSide
 from vtd_ivp._stats import Stats
@@ -14,7 +14,7 @@ class Recorded:
 
     def __init__(self, fun, t, y):
         y = np.array(y)
-        archive = Archive(fun, y.shape, y.dtype.kind == "c", None)
+        archive = Archive(fun, y.shape, y.dtype.kind == "c", None, Notice())
         self.jit = Jit(archive, RightHandSide(fun, len(y), y.dtype, False, Stats()), np.zeros(0), False)
         self.jit.start(t, y.view(float))
 

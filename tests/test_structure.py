@@ -28,10 +28,12 @@ LAYERS = [
     "_control",
     "_restarts",
     "_guards",
+    "_sensitivity",
     "_run",
     "_setup",
     "_method",
     "_variants",
+    "_model",
     "precise",
     "__init__",
 ]

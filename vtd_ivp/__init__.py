@@ -6,6 +6,7 @@ Pass ``method=VTDMethod`` to solve stiff systems ``M y' = F(t, y)``. The module
 
 from . import _compiled
 from ._method import VTDMethod
+from ._model.model import Model
 from ._output.solution import VTDSolution
 from ._problem.affine import AffineRHS
 from ._scheme.scheme import Scheme
@@ -20,6 +21,7 @@ __all__ = [
     "DG",
     "HAS_KERNEL",
     "AffineRHS",
+    "Model",
     "Scheme",
     "VTDMethod",
     "VTDSolution",

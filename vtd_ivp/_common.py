@@ -41,6 +41,10 @@ def quiet() -> np.errstate:
     return np.errstate(all="ignore")
 
 
+def breathe() -> None:
+    """Let a compiled loop answer Ctrl-C and give other threads their turn, as any bytecode does."""
+
+
 def warn(message: str) -> None:
     """Issue a UserWarning that points at the user's call, outside this package and SciPy."""
     level = 1

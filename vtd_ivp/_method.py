@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
-from ._common import Array, StepFailure
+from ._common import Array, StepFailure, warn
+from ._problem.affine import as_affine
 from ._problem.native import as_function
 from ._run.caller import events_of_caller
 from ._run.run import Run
-from ._setup import Setup
+from ._setup.settings import Settings
+from ._setup.setup import Setup
 from ._stats import Stats
 
 
@@ -182,9 +184,11 @@ class VTDMethod(OdeSolver):
         # The base's closures refer to the solver, which would keep its factors alive.
         del self.fun, self.fun_single, self.fun_vectorized
         self.y = np.array(self.y)
-        setup = Setup(
-            fun, self.t, self.y, self.t_bound, self._stats, extraneous,
-            caller is not None and events is None,
+        if extraneous:
+            names = ", ".join(f"`{name}`" for name in extraneous)
+            warn(f"The following arguments have no effect for a chosen solver: {names}.")
+        settings = Settings(
+            self.n, self.y.dtype.kind == "c", as_affine(fun) is not None,
             r=self.r if r is None else r, k=self.k if k is None else k, mass=mass, rtol=rtol,
             atol=atol, jac=jac, jac_sparsity=jac_sparsity, lband=lband, uband=uband,
             vectorized=vectorized, first_step=first_step, max_step=max_step, min_step=min_step,
@@ -194,10 +198,13 @@ class VTDMethod(OdeSolver):
             quadrature=quadrature, postprocess=postprocess, correction=correction,
             cascade=cascade, nonnegative=nonnegative, jit=jit,
         )  # fmt: skip
+        setup = Setup(settings, fun, jac, self.t, self.y, self.t_bound, self._stats)
+        if jit:
+            setup.record(watchful=caller is None or events is not None or callback is not None)
         self.r, self.k, self.max_step = setup.method.r, setup.method.k, setup.limits.max_step
         events = events if setup.mesh is None else None
         given = self.t, self.y, self.t_bound, self.max_step
-        self._run = Run(setup.restart, setup.start(), given, setup.monitor, events)
+        self._run = Run(setup.restart, setup.try_start(), given, setup.monitor, events)
 
     def fun(self, t: float, y: Array) -> Array:
         """Evaluate the right-hand side and count the call, as `OdeSolver` offers it."""

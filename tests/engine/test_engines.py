@@ -8,7 +8,8 @@ from problems import PROBLEMS
 from vtd_ivp import HAS_KERNEL
 from vtd_ivp._engine.backend import array_engine, make_engine
 from vtd_ivp._engine.interface import Corrector, Polynomial, Probe
-from vtd_ivp._setup import Setup
+from vtd_ivp._setup.settings import Settings
+from vtd_ivp._setup.setup import Setup
 from vtd_ivp._stats import Stats
 
 pytestmark = pytest.mark.skipif(not HAS_KERNEL, reason="the kernel is not in use")
@@ -17,7 +18,8 @@ HIRES = PROBLEMS["hires"]
 
 
 def engines(y0, **options):
-    stepper = Setup(HIRES.fun, 0.0, y0, 1.0, Stats(), {}, True, rtol=1e-7, **options).start().stepper
+    settings = Settings(len(y0), y0.dtype.kind == "c", False, rtol=1e-7, **options)
+    stepper = Setup(settings, HIRES.fun, settings.jac, 0.0, y0, 1.0, Stats()).start().stepper
     return stepper.equations, [
         make(stepper.problem, stepper.layout) for make in (make_engine, array_engine)
     ]

@@ -9,8 +9,9 @@ from .polynomial cimport LanePolynomial
 from .probe cimport LaneProbe
 from .systems cimport make_systems
 
+from .follower import LaneFollower
 from .interpreter import Machine, Program
-from .output import evaluate
+from .output import evaluate, fill
 
 
 def make_engine(problem, layout):

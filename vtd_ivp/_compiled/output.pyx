@@ -9,17 +9,24 @@ from .lanes cimport WIDEST, chebyshev, index_t
 def evaluate(object record, double start, double end, object times):
     """Evaluate the real record of a step at a vector of times, with one row for each."""
     times = as_reals(times)
-    cdef index_t size = length_of(record, 0) - 2, n = length_of(record, 1), c, i, j
     cdef index_t count = length_of(times, 0)
-    if size > 2 * WIDEST:
-        raise ValueError("the kernel has no room for a series of this length")
-    result = new_array(count, n, False)
+    result = new_array(count, length_of(record, 1), False)
+    fill(record, start, end, times, 0, count, result)
+    return result
+
+
+cpdef fill(object record, double start, double end, object times, index_t first, index_t last,
+           object rows):
+    """Likewise for some of the times, into the same rows of an array that is as wide."""
+    cdef index_t size = length_of(record, 0) - 2, n = length_of(record, 1), c, i, j
+    if size > 2 * WIDEST or not 0 <= first <= last <= min(length_of(times, 0), length_of(rows, 0)):
+        raise ValueError("the kernel has no room for this series or these times")
     cdef double *terms = data_of(record)
     cdef double *t = data_of(times)
-    cdef double *out = data_of(result)
+    cdef double *out = data_of(rows) + first * n
     cdef double values[2 * WIDEST]
     cdef double time
-    for i in range(count):
+    for i in range(first, last):
         time = t[i]
         if time == start or time == end:
             memcpy(out, terms + (size + (time == end)) * n, n * sizeof(double))
@@ -32,4 +39,3 @@ def evaluate(object record, double start, double end, object times):
                 for c in range(n):
                     out[c] += values[j] * terms[j * n + c]
         out += n
-    return result

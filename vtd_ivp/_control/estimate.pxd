@@ -1,5 +1,6 @@
 cimport cython
 
+from .._engine.interface cimport Polynomial
 from .._stepper.stepper cimport Stepper
 
 cdef double inf, SMOOTH_BEND, BEND_SHARE, EXPECTED_SHARE, ROUGH, BLIND_SHARE
@@ -11,3 +12,4 @@ cdef class Estimate:
     cdef double _constant, _blind
 
     cpdef double of(self, Stepper stepper) except? -1
+    cpdef double of_series(self, Polynomial polynomial, bint fresh) except? -1

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from math import inf
 
+from .._engine.interface import Polynomial
 from .._stepper.stepper import Stepper
 
 # The last coefficient counts as at least this share of what its predecessors suggest.
@@ -38,7 +39,14 @@ class Estimate:
         if stepper.table is not self._table:
             self._table = table = stepper.table
             self._constant, self._blind = table.error_constant, BLIND_SHARE * table.blind
-        polynomial = stepper.polynomial
+        error = self.of_series(stepper.polynomial, stepper.fresh)
+        if stepper.fresh and error <= 1 and self._blind > 0:
+            hidden = self._blind * stepper.corrector.defect(0.0)
+            return hidden if hidden > error else error
+        return error
+
+    def of_series(self, polynomial: Polynomial, fresh: bool) -> float:
+        """Return as much of that as takes no call of `fun`."""
         error, top = polynomial.estimate(), polynomial.terms
         below = polynomial.term(top - 1) if top > 1 else 0.0
         self.decay, self.lower = 0.0, max(self._constant * below, error)
@@ -54,13 +62,10 @@ class Estimate:
             smooth_bend = SMOOTH_BEND * top * top * polynomial.term(top) * self.decay
             error /= 1 - min(self.decay, ROUGH)
         # No node sees a jump of `fun` just after the start, but the slope there gives it away.
-        if not stepper.fresh:
-            unexplained = polynomial.bend - smooth_bend
-            return max(error, self._blind * polynomial.bend, BEND_SHARE * unexplained)
-        if error <= 1 and self._blind > 0:
-            hidden = self._blind * stepper.corrector.defect(0.0)
-            return hidden if hidden > error else error
-        return error
+        if fresh:
+            return error
+        unexplained = polynomial.bend - smooth_bend
+        return max(error, self._blind * polynomial.bend, BEND_SHARE * unexplained)
 
 
 class FilteredEstimate(Estimate):

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from .. import _compiled
+from .._common import Array
 from .._linalg.layout import Layout
 from .._problem.problem import Problem
 from .._scheme.arithmetic import DOUBLE
 from .corrector import ArrayCorrector
-from .interface import Engine
+from .follower import ArrayFollower
+from .interface import Engine, Follower
 from .linear import LinearStage
 from .polynomial import ArrayPolynomial
 from .probe import ArrayProbe
@@ -33,3 +37,13 @@ def make_engine(problem: Problem, layout: Layout) -> Engine:
     )
     problem.stats.kernel, problem.stats.linear_algebra = compiled, layout.name
     return (_compiled.kernel.make_engine if compiled else array_engine)(problem, layout)
+
+
+def make_follower(problem: Problem, load: Callable[..., Array], sizes: Array) -> Follower:
+    """Return the part for the tangents, in the engine that the state has.
+
+    `load(t, y, tangents)` gives their right-hand sides, and `sizes` are those of the parameters.
+    """
+    if problem.stats.kernel:
+        return _compiled.kernel.LaneFollower(problem, load, sizes)
+    return ArrayFollower(problem, load)

@@ -28,7 +28,7 @@ class ArrayCorrector(Corrector):
 
     def __init__(self, problem: Problem, polynomial: ArrayPolynomial, linear: LinearStage) -> None:
         self._problem, self._arithmetic = problem, problem.arithmetic
-        self._polynomial, self._linear = polynomial, linear
+        self.polynomial, self.linear = polynomial, linear
         self._anchor: Array | None = None  # the Jacobian at the left end
         self._at_end = False  # whether the latest one is from the right end
         self.sweep_share = self.sweep_floor = 0.0
@@ -43,17 +43,17 @@ class ArrayCorrector(Corrector):
         """See `Corrector`."""
         self._anchor, self._at_end = entries, False
         self._latest: Any = nan, None, entries
-        self._linear.take([] if entries is None else [entries], [0.0])
+        self.linear.take([] if entries is None else [entries], [0.0])
 
     def move_on(self, accepted: bool) -> None:
         """See `Corrector`."""
-        self._anchor = self._linear.samples[-1] if accepted and self._at_end else None
+        self._anchor = self.linear.samples[-1] if accepted and self._at_end else None
         self._at_end = False
-        self._linear.take(self._linear.samples[-1:], [0.0])
+        self.linear.take(self.linear.samples[-1:], [0.0])
 
     def linearize(self, points: Sequence[float]) -> bool:
         """See `Corrector`."""
-        problem, polynomial = self._problem, self._polynomial
+        problem, polynomial = self._problem, self.polynomial
         step, middle = polynomial.step, points[len(points) // 2]
         if problem.mass.function is not None:
             problem.mass.update(step.time(middle), polynomial.at(middle))
@@ -67,7 +67,7 @@ class ArrayCorrector(Corrector):
             self._latest = time, y, samples[-1]
             if not np.isfinite(samples[-1]).all():
                 return False
-        self._linear.take(samples, [x * polynomial.h for x in points])
+        self.linear.take(samples, [x * polynomial.h for x in points])
         self._at_end = points[-1] == 1
         if points[0] == 0:
             self._anchor = samples[0]
@@ -79,10 +79,10 @@ class ArrayCorrector(Corrector):
 
     def factor(self) -> bool:
         """See `Corrector`."""
-        self._at_end = self._at_end and self._linear.offsets[-1] == self._polynomial.h
+        self._at_end = self._at_end and self.linear.offsets[-1] == self.polynomial.h
         try:
             with quiet():
-                self._linear.factor()
+                self.linear.factor()
         except LinearSolverError as error:
             self.failure = str(error)
             return False
@@ -90,15 +90,15 @@ class ArrayCorrector(Corrector):
 
     def gauge(self) -> None:
         """See `Corrector`."""
-        problem, polynomial = self._problem, self._polynomial
+        problem, polynomial = self._problem, self.polynomial
         with quiet():
             size = np.maximum(abs(polynomial.y), abs(polynomial.y_new))
             # The times of the nodes are rounded too.
             shift = abs(polynomial.data[self._table.end] * polynomial.step.end / polynomial.h)
-            terms = polynomial.h * self._linear.bound(problem.rhs.noise * size + EPS * shift)
+            terms = polynomial.h * self.linear.bound(problem.rhs.noise * size + EPS * shift)
             signs = np.sin((problem.stats.nlu + np.arange(self._table.stages * len(size))) ** 2.0)
             try:
-                response = self._linear.precondition(terms * signs.reshape(len(size), -1).T)
+                response = self.linear.precondition(terms * signs.reshape(len(size), -1).T)
             except LinearSolverError:
                 return
             most = constants.LARGEST_NOISE * problem.rhs.noise * size.max()
@@ -109,7 +109,7 @@ class ArrayCorrector(Corrector):
 
     def iterate(self, first: bool) -> float:
         """See `Corrector`."""
-        problem, polynomial, table = self._problem, self._polynomial, self._table
+        problem, polynomial, table = self._problem, self.polynomial, self._table
         problem.stats.newton_iterations += 1
         self._latest_load = load = self._load(polynomial.step, polynomial.y, polynomial.data)
         if not self._arithmetic.all_finite(load):
@@ -133,10 +133,10 @@ class ArrayCorrector(Corrector):
             return self._measure(increment, first)
 
     def _solve(self, residual: Array) -> Array:
-        return self._linear.solve(residual, self.sweep_share, self.sweep_floor)
+        return self.linear.solve(residual, self.sweep_share, self.sweep_floor)
 
     def _measure(self, increment: Array, first: bool) -> float:
-        arithmetic, polynomial = self._arithmetic, self._polynomial
+        arithmetic, polynomial = self._arithmetic, self.polynomial
         weighted = increment * self._table.weights[:, None] if self._table.right > 1 else increment
         size = np.maximum(abs(weighted).max(axis=0) - polynomial.noise, 0)
         largest = max(abs(polynomial.y).max(), abs(polynomial.y_new).max()) + arithmetic.tiny
@@ -164,7 +164,7 @@ class ArrayCorrector(Corrector):
 
     def confirmed(self, allowed: float, share: float) -> bool:
         """See `Corrector`."""
-        problem, polynomial = self._problem, self._polynomial
+        problem, polynomial = self._problem, self.polynomial
         after = problem.rhs(polynomial.step.time(1), polynomial.y_new)
         with quiet():
             response = polynomial.h * (after - self._latest_load[self._table.end])
@@ -177,7 +177,7 @@ class ArrayCorrector(Corrector):
 
     def unresponsive(self, significant: float, share: float) -> bool:
         """See `Corrector`."""
-        problem, polynomial, table = self._problem, self._polynomial, self._table
+        problem, polynomial, table = self._problem, self.polynomial, self._table
         noise, felt = problem.rhs.noise, problem.rhs.noise**0.5
         with quiet():
             inertia = self._end_inertia()
@@ -210,13 +210,13 @@ class ArrayCorrector(Corrector):
         residual = np.zeros((self._table.stages, len(vector)), vector.dtype)
         residual[: self._table.end + 1] = vector
         try:
-            return self._polynomial.norm(self._linear.precondition(residual)[self._table.end])
+            return self.polynomial.norm(self.linear.precondition(residual)[self._table.end])
         except LinearSolverError:
             return inf
 
     def defect(self, x: float) -> float:
         """See `Corrector`."""
-        problem, polynomial = self._problem, self._polynomial
+        problem, polynomial = self._problem, self.polynomial
         time, y, slope = polynomial.step.time(x), polynomial.at(x), polynomial.slope_at(x)
         load = problem.rhs(time, y)
         mass = problem.mass.at(time, y) if problem.mass.function else None
@@ -227,17 +227,17 @@ class ArrayCorrector(Corrector):
     def filtered_estimate(self) -> float:
         """See `Corrector`."""
         with quiet():
-            error = self._polynomial.series()[-1] * self._table.error_constant
+            error = self.polynomial.series()[-1] * self._table.error_constant
             return self._filtered(self._problem.mass.times(error))
 
     def calm(self, growth: float, reach: float) -> bool:
         """See `Corrector`. Gershgorin's discs decide."""
         mass, pattern = self._problem.mass, self._problem.jacobian.pattern
-        if not self._linear.samples:
+        if not self.linear.samples:
             return True
         with quiet():
-            weights = np.where(mass.diagonal == 0, nan, self._polynomial.h / mass.diagonal)
-            matrix = pattern.matrix(pattern.scale_rows(self._linear.samples[-1], weights))
+            weights = np.where(mass.diagonal == 0, nan, self.polynomial.h / mass.diagonal)
+            matrix = pattern.matrix(pattern.scale_rows(self.linear.samples[-1], weights))
             centres = matrix.diagonal()
             for axis in (0, 1):
                 sums = np.ravel(abs(matrix).sum(axis=axis))

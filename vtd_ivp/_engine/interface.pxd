@@ -52,6 +52,14 @@ cdef class Probe:
     cpdef int release(self, double x) except? -2
 
 
+cdef class Follower:
+    cdef public Polynomial polynomial
+
+    cpdef follow(self, corrector, recorded, p)
+    cpdef prepare(self)
+    cpdef double iterate(self, double floor) except? -1
+
+
 cdef class Engine:
     cdef readonly Polynomial polynomial
     cdef readonly Corrector corrector

@@ -235,6 +235,33 @@ class Probe:
         raise NotImplementedError
 
 
+class Follower:
+    """The linear iteration for the tangents of a step of dG(r), on the factors of its state.
+
+    Attributes
+    ----------
+    polynomial : Polynomial
+        Of all tangents, one after the other.
+    """
+
+    polynomial: Polynomial
+
+    def follow(self, corrector: Corrector, recorded: object, p: Array) -> None:
+        """Take the state's engine, and the program for the derivatives of `fun` if there is one."""
+        raise NotImplementedError
+
+    def prepare(self) -> None:
+        """Note that the state's step has been solved, and that of the tangents predicted."""
+        raise NotImplementedError
+
+    def iterate(self, floor: float) -> float:
+        """Make one iteration and return the norm of its increment, or inf.
+
+        A tangent whose last increment was below `floor` may be left as it is.
+        """
+        raise NotImplementedError
+
+
 class Engine:
     """The three parts for one problem and one layout of its matrices."""
 

@@ -9,7 +9,7 @@ cdef class Fidelity(Guard):
     cdef Stepper _stepper
     cdef Schedule _stops
     cdef object _jit
-    cdef bint _active, _watchful, _emulated
+    cdef bint _active, _watchful, _emulated, _relied_on
     cdef long long _version, _steps, _restarts, _due_step, _due_restart
     cdef double _trusted
 

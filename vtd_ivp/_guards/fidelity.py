@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._common import StepFailure
+from .._jit.archive import Outdated
 from .._jit.jit import DISAGREES, Jit
 from .._record.refusal import Refusal
 from .._restarts.resume import resume
@@ -13,6 +13,7 @@ from .guard import Guard
 # The first step is compared and then ever fewer, by this factor; so is the last one. Among the
 # restarts ever fewer have the steps on both sides compared.
 RARER = 8
+NEVER = 2**60
 
 
 class Fidelity(Guard):
@@ -22,8 +23,10 @@ class Fidelity(Guard):
         self._stepper, self._stops, self._jit = stepper, stops, jit
         self._version, self._active = jit.version, jit.active
         self._watchful, self._emulated = jit.watchful, not jit.compiled
+        self._relied_on = jit.compiled or stepper.problem.thorough  # for more than its stops
         self._steps = self._restarts = 0
-        self._due_step = self._due_restart = 1
+        # A recording that has served before needs only the last step compared.
+        self._due_step = self._due_restart = NEVER if jit.archive.reused else 1
         self._trusted = stepper.t  # the end of the last step that was compared
 
     def check(self, end: float) -> float:
@@ -32,7 +35,7 @@ class Fidelity(Guard):
             return 1.0
         if self._emulated and self._jit.recording.branched:  # no node has looked for new paths
             self._jit.visit(self._stepper.nearest(end), self._reached())
-        if self._due(end) and self._jit.compiled:
+        if self._due(end) and self._relied_on and self._jit.active:
             self._compare(end)
         return 1.0 if self._version == self._jit.version else self._catch_up(end)
 
@@ -51,14 +54,16 @@ class Fidelity(Guard):
     def _compare(self, end: float) -> None:
         stepper, jit = self._stepper, self._jit
         innocent = self._watchful or self._trusted == stepper.t
-        if self._watchful and jit.archive.seen.changed():
+        if self._watchful and jit.archive.changed():
             jit.give_up(Refusal("a value that it reads has changed during the run", DISAGREES[1]))
-        elif jit.holds(stepper.nearest(end), self._reached()):
+        elif jit.compare(stepper.nearest(end), self._reached()):
             self._trusted = end
+        elif jit.archive.reused:
+            raise Outdated
         else:
             jit.give_up(Refusal(*DISAGREES))
             if not innocent:
-                raise StepFailure(
+                raise Outdated(
                     "The recording of `fun` gives other values here than a plain call, so the "
                     "steps before may be wrong too. Run again without `jit`."
                 )

@@ -16,4 +16,5 @@ cdef class Windows(Guard):
 
     cpdef double check(self, double end) except? -1
     cdef bint _worth_a_look(self, changed) except -1
+    cdef bint _affordable(self)
     cdef bint _off(self, double time) except -1

@@ -21,6 +21,7 @@ BEYOND = 0.5
 # Searches in vain are limited to this many, and one for each so many steps. A switch that has
 # been harmless is looked at ever more rarely.
 SEARCHES, STEPS_PER_SEARCH = 8, 16
+MOST_CHANGES = 1000  # in one step
 
 
 class Windows(Guard):
@@ -37,19 +38,35 @@ class Windows(Guard):
             return 1.0
         start = stepper.t
         first, last = switches.signature(start), switches.signature(end)
-        if first.tobytes() == last.tobytes() or not self._worth_a_look(first != last):
+        if first.tobytes() == last.tobytes():
             return 1.0
-        while first.tobytes() != last.tobytes():
-            if self._searches >= SEARCHES + stepper.stats.steps // STEPS_PER_SEARCH:
+        if not (switches.thorough or self._worth_a_look(first != last)):
+            return 1.0
+        stepper.probe.weigh()
+        low = high = start
+        for _ in range(MOST_CHANGES):
+            if first.tobytes() == last.tobytes() or not (switches.thorough or self._affordable()):
                 break
             switches.close_in(first.tobytes(), start, end)
-            entry = switches.low if start == stepper.t else start
-            if self._off(switches.high) or self._off(start + BEYOND * (switches.low - start)):
+            if switches.thorough and switches.matters(switches.jump_size()):
+                low, high = switches.low, switches.high
+            elif start != stepper.t and self._off(start + BEYOND * (switches.low - start)):
+                pass  # the change before this one has opened a window
+            elif self._off(switches.high):
+                low, high = switches.low, switches.high
+            else:
+                self._searches += 1
+                low, high, start = switches.low, switches.high, switches.high
+                first = switches.signature(start)
+                continue
+            if self._breaks.approach(low, high):
                 self._changes[:] = 0
-                return 0.0 if self._breaks.aim_short_of(entry) else 1.0
-            self._searches += 1
-            start, first = switches.high, switches.signature(switches.high)
+                return 0.0
+            break
         return 1.0
+
+    def _affordable(self) -> bool:
+        return self._searches < SEARCHES + self._stepper.stats.steps // STEPS_PER_SEARCH
 
     def _worth_a_look(self, changed: np.ndarray) -> bool:
         if len(self._changes) != len(changed):

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import _compiled
-from .._common import Array, warn
+from .._common import Array, StepFailure, warn
 from .._record.recorder import Failed, Recorder, too_long
 from .._record.refusal import Refusal, definition
 from .._tape import evaluate
@@ -23,8 +23,33 @@ MOST_WORK = 1_500_000
 MOST_KEPT = 2000
 
 
+class Outdated(StepFailure):
+    """Steps have been made on a recording that plain calls no longer bear out."""
+
+
+class Notice:
+    """Gives the one warning that `fun` is called plainly.
+
+    A `silent` one only keeps the reason.
+    """
+
+    def __init__(self, silent: bool = False) -> None:
+        self._silent, self._reasons = silent, {}
+
+    @property
+    def reason(self) -> str | None:
+        """The first reason that was given."""
+        return self._reasons.get("first", (None,))[0]
+
+    def __call__(self, reason: str) -> None:
+        """Warn, unless that has been done."""
+        mine = (reason,)
+        if self._reasons.setdefault("first", mine) is mine and not self._silent:  # atomic
+            warn(f"`fun` is called plainly, in spite of `jit=True`. {reason}")
+
+
 class Archive:
-    """Records paths, keeps them for later runs, and gives the one warning. Threads may share it.
+    """Records paths, and keeps them for later runs. Threads may share it.
 
     Attributes
     ----------
@@ -32,17 +57,20 @@ class Archive:
         Those that have a single path.
     hopeless : bool
         Whether the function has been refused before its first branch.
+    reused : bool
+        Whether it has served a run before, since when `fun` may have changed.
     """
 
     def __init__(
-        self, fun: Callable[..., Any], shape: tuple[int, ...], paired: bool, m: int | None
+        self, fun: Callable[..., Any], shape: tuple[int, ...], paired: bool, m: int | None, notice: Notice
     ) -> None:
         self._recorder = Recorder(fun, shape, paired, m is not None)
         self._n, self._m = shape[0] * (1 + paired), m or 0
-        self.seen, self.engine = self._recorder.mirror.seen, _compiled.kernel or evaluate
+        self._notice, self.engine = notice, _compiled.kernel or evaluate
+        self.changed = self._recorder.mirror.seen.changed
         self.first: list[Recording] = []
         self._lock, self._kept = threading.RLock(), 0
-        self.hopeless = self.warned = False
+        self.hopeless = self.reused = False
 
     def record(
         self, known: Recording | None, t: float, y: Array, p: Array
@@ -73,8 +101,5 @@ class Archive:
 
     def warn(self, refusal: Refusal) -> None:
         """Say why the function is called plainly, unless that has been said."""
-        with self._lock:
-            warned, self.warned = self.warned, True
-        if not warned:
-            reason = refusal.explain(definition(self._recorder.fun))
-            warn(f"`fun` is called plainly, in spite of `jit=True`. {reason}")
+        if self._notice.reason is None:
+            self._notice(refusal.explain(definition(self._recorder.fun)))

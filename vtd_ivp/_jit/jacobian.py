@@ -20,7 +20,7 @@ class RecordedJacobian(DifferencedJacobian):
     def __init__(self, problem: Problem, jit: Jit) -> None:
         pattern, program = jit.made(recording.jacobian)
         super().__init__(problem.rhs, pattern, problem.tolerance, problem.arithmetic)
-        self.jit, self.exact = jit, True
+        self.jit, self.exact, self.survival = jit, True, problem.jacobian.survival
         jit.slopes.load(program, jit.p)
 
     def _entries(self, t: Any, y: Array, change: Array) -> Array:

@@ -14,9 +14,10 @@ from .._record.recorder import Failed
 from .._record.refusal import Refusal
 from . import recording as programs
 from .agreement import agree
-from .archive import Archive
+from .archive import Archive, Outdated
 from .recording import Recording
 
+NO_PARAMETERS = np.zeros(0)
 DISAGREES = (
     "its recording gives other values than a plain call",
     "Let `fun` depend only on its arguments and on constants, and compute in float64.",
@@ -58,6 +59,8 @@ class Jit:
         if self.active:
             self._extend(t, y)
         self.active = self.active and self.recording is not None
+        if self.active and self.archive.reused and self.compare(t, y) is False:
+            raise Outdated
         return self.active
 
     def values(self, t: float, y: Array) -> Array | None:
@@ -105,14 +108,14 @@ class Jit:
             self._spare.load(program, self.p)
         return self._spare(t, inputs)
 
-    def holds(self, t: float, y: Array) -> bool:
-        """Tell whether a plain call bears the recording out at a point that the run goes through."""
+    def compare(self, t: float, y: Array) -> bool | None:
+        """Tell whether a plain call bears the recording out at a point; None if `fun` fails."""
         assert self.recording is not None
-        return bool(self._compare(self.recording, self.machine(t, y), t, y))
+        return self._compare(self.recording, self.machine(t, y), t, y)
 
     def _compare(self, recording: Recording, outputs: Array, t: float, y: Array) -> bool | None:
-        """Tell whether the outputs are right wherever they would be used; None if `fun` fails."""
         plain, values = self._plain.plain(t, y), outputs[:-1]
+        # Outputs that are not finite are never used.
         if plain.tobytes() == values.tobytes() or outputs[-1] != 1:
             return True
         if not isfinite(sum(values.tolist())):

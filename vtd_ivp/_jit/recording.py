@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._common import Array
 from .._linalg.pattern import Pattern
 from .._problem.matrices import DENSE_SHARE, SEARCH_ZEROS_FROM
 from .._record.path import Fork
 from .._tape import derive
-from .._tape.operations import MOST_NODES, SELECT, STATE, SWITCHED, ZERO, T, Y
-from .._tape.switches import find_switches
+from .._tape.operations import DIVIDE, FLOOR, MOST_NODES, PARAMETER, QUOTIENT, SELECT, STATE, SUBTRACT, SWITCHED, TIME, ZERO, T, Y
+from .._tape.switches import Switch, find_switches
 from .._tape.tape import Tape, TooLong
 from .._tape.timetable import Watch
 
-NEVER = -1.0  # in a signature, for a switch that nothing depends on just now
+NEVER = 0.5  # in a signature, for a switch that nothing depends on just now
 
 
 class Recording:
@@ -83,9 +84,57 @@ def watches(recording: Recording, tape: Tape) -> tuple[Tape, list[Watch]] | None
     return (tape, found) if found else None
 
 
-def signature(recording: Recording, tape: Tape) -> Any:
-    """Return a program whose outputs change just where the state passes a switch, if it can."""
+def _signature(recording: Recording, tape: Tape, switches: list[Switch]) -> Any:
     never = tape.constant(NEVER)
-    switches = find_switches(tape, recording.tree.outputs, False)
     outputs = [tape.apply(SELECT, live, node, never) for node, live in switches]
     return recording.engine.Program(tape, recording.inputs, outputs) if outputs else None
+
+
+def signature(recording: Recording, tape: Tape) -> Any:
+    """Return a program whose outputs change just where the state passes a switch, if it can."""
+    return _signature(recording, tape, find_switches(tape, recording.tree.outputs, False))
+
+
+def _both_kinds(recording: Recording, tape: Tape) -> list[Switch]:
+    return [each for timed in (True, False) for each in find_switches(tape, recording.tree.outputs, timed)]
+
+
+def all_switches(recording: Recording, tape: Tape) -> Any:
+    """Like `signature`, with the switches in time."""
+    return _signature(recording, tape, _both_kinds(recording, tape))
+
+
+def gap(recording: Recording, tape: Tape, index: int) -> Any:
+    """Return a program for what one of `all_switches` compares, and its gradient by t, y and p."""
+    node = _both_kinds(recording, tape)[index].node
+    op, value, other = tape.op(node), tape.operand(node, 0), tape.operand(node, 1)
+    if op < FLOOR or op == QUOTIENT:
+        value = tape.apply(SUBTRACT if op < FLOOR else DIVIDE, value, other, 0)
+    gradient = derive.Derivation(tape).gradient(value, TIME | STATE | PARAMETER)
+    slopes = [gradient.get(node, ZERO) for node in range(T, Y + tape.n + tape.m)]
+    return recording.engine.Program(tape, recording.inputs, [value, *slopes])
+
+
+class Tangent(NamedTuple):
+    """A program for the Jacobian on its `pattern`, and then for the derivatives by `p`.
+
+    These come column by column, from `starts` on, and belong to `rows` and `columns`.
+    """
+
+    program: Any
+    pattern: Pattern
+    rows: Array
+    columns: Array
+    starts: Array
+
+
+def tangent(recording: Recording, tape: Tape, by_p: bool) -> Tangent:
+    """Return what the sensitivities need."""
+    n, m = tape.n, tape.m
+    by_state = derive.jacobian(tape, recording.results, STATE, Y, n)
+    others = derive.jacobian(tape, recording.results, PARAMETER, Y + n, m) if by_p else {}
+    keys, more = sorted(by_state), sorted(others, key=lambda key: (key % m, key))
+    rows, columns = np.divmod(np.array(more, np.intp), m or 1)
+    program = recording.program(tape, [*map(by_state.get, keys), *map(others.get, more)])
+    starts = np.searchsorted(columns, np.arange(m + 1))
+    return Tangent(program, Pattern(n, np.array(keys, np.int64)), rows, columns, starts)

@@ -34,7 +34,7 @@ class ExactCorrector(ArrayCorrector):
     """
 
     def _solve(self, residual: Array) -> Array:
-        problem, polynomial, table = self._problem, self._polynomial, self._table
+        problem, polynomial, table = self._problem, self.polynomial, self._table
         arithmetic, step, stages = self._arithmetic, polynomial.step, table.stages
         reach = abs(polynomial.y) + abs(polynomial.data[:stages]).max(axis=0)
         typical = problem.tolerance.typical(reach)
@@ -48,7 +48,7 @@ class ExactCorrector(ArrayCorrector):
                 problem.mass.times(table.slopes[:, :stages] @ change) - response
             )
 
-        return self._linear.krylov(
+        return self.linear.krylov(
             product, residual, arithmetic.lower(typical / typical.max()), 0.0
         )
 
@@ -63,7 +63,7 @@ class Rescue:
     def __init__(
         self, problem: Problem, layout: Layout, equations: Equations, tolerance: float
     ) -> None:
-        self._polynomial = polynomial = ArrayPolynomial(problem)
+        self.polynomial = polynomial = ArrayPolynomial(problem)
         self.corrector = ExactCorrector(
             problem, polynomial, LinearStage(problem, polynomial, layout)
         )
@@ -74,7 +74,7 @@ class Rescue:
 
     def solve(self, step: Interval, y: Array, inherited: tuple[Array, Any]) -> Array | Trouble:
         """Return the unknowns of the step, or why there are none."""
-        polynomial = self._polynomial
+        polynomial = self.polynomial
         polynomial.start(y, False)
         polynomial.inherit(*inherited)
         reached, stride, trouble = 0.0, 1.0, Trouble.DIVERGED

@@ -17,7 +17,7 @@ cdef class Reuse:
     cdef object _problem, _layout, _equations
     cdef Stats _stats
     cdef tuple _points
-    cdef bint _lavish, _fill_known, _due, _optional
+    cdef bint _lavish, _always, _fill_known, _due, _optional
     cdef Corrector _corrector
     cdef double _jacobian_cost, _step, _plain_cost, _plain_share, _waste, _allowance
     cdef int _needed, _eager, _patience, _failures, _wait

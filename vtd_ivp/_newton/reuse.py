@@ -64,7 +64,9 @@ class Reuse:
         # Hundreds of digits repay a Jacobian that is new in each step and exact at each node.
         self._lavish = problem.arithmetic is not DOUBLE and not self.constant
         self.costs, self._fill_known = Costs(problem, layout), layout.arranged
-        self._optional = problem.mass.identity and not (self.constant or self._lavish)
+        # The tangents rely on it also where the state rests, and shows no sign of its age.
+        self._always = self._lavish or (problem.thorough and not self.constant)
+        self._optional = problem.mass.identity and not (self.constant or self._always)
         self.start(False)
 
     def weigh(self, equations: Equations) -> None:
@@ -149,7 +151,7 @@ class Reuse:
             self._waste_without(self._plain_share * iterations - FREE_ITERATIONS)
         elif self.fresh:
             self.fresh, self._needed, self._waste, self._age = False, max(iterations, 2), 0, 0
-            self._due = self._lavish or self._eager > 0
+            self._due = self._always or self._eager > 0
             self._eager = max(self._eager - 1, 0)
         else:
             self._waste += max(iterations - min(self._needed, FREE_ITERATIONS), 0)

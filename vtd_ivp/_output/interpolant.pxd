@@ -10,3 +10,5 @@ cdef class Step:
 
     cpdef outward(self, rows)
     cpdef at(self, times)
+    cpdef last(self)
+    cpdef fill(self, times, Py_ssize_t first, Py_ssize_t last, rows)

@@ -48,6 +48,18 @@ class Step:
         """Return rows of components as the user knows them."""
         return rows.view(complex) if self.split else rows
 
+    def last(self) -> Array:
+        """Return the user's state at the end, in a new array."""
+        return self.outward(self.dense[-1].copy())
+
+    def fill(self, times: Array, first: int, last: int, rows: Array) -> None:
+        """Write the user's states at some of the times into the same rows of an array."""
+        kernel = _compiled.kernel
+        if kernel is None or self.nonnegative is not None or self.dense.dtype.kind != "f":
+            rows[first:last] = self.at(times[first:last])
+        else:
+            kernel.fill(self.dense, self.start, self.end, times, first, last, rows)
+
     def at(self, times: Array) -> Array:
         """Return the user's states at a vector of times, one in each row."""
         dense, kernel = self.dense, _compiled.kernel

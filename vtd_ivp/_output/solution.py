@@ -73,7 +73,7 @@ class VTDSolution(OdeSolution):
             )
         steps = sol.interpolants
         if len(steps) == 1 and (steps[0].t == steps[0].t_old or steps[0](steps[0].t).size == 0):
-            steps = [_resting(steps[0].t, steps[0](steps[0].t))]
+            steps = [resting(steps[0].t, steps[0](steps[0].t))]
         for step in steps:
             if not isinstance(step, Interpolant):
                 raise ValueError(
@@ -249,7 +249,7 @@ def _ends(piece: Interpolant) -> Array:
     return step.at(np.array([piece.t_old, piece.t]))
 
 
-def _resting(t: float, y: Array) -> Interpolant:
+def resting(t: float, y: Array) -> Interpolant:
     """Stand in for the constant that SciPy supplies when there is nothing to integrate."""
     record = np.array([y, 0 * y, y, y])
     fields = {"start": t, "end": t, "record": record, "dense": record, "k": 0, "lifted": True}

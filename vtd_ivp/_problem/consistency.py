@@ -49,7 +49,7 @@ class HigherIndex(NotConsistent):
     """The algebraic equations do not determine the algebraic variables."""
 
 
-class _Projector:
+class Projector:
     """Newton corrections along the null space of M, linearised at one state."""
 
     def __init__(self, problem: Problem, t: float, y: Array, heading: Array) -> None:
@@ -99,6 +99,25 @@ class _Projector:
         slope = self._problem.rhs(t, y)
         if not np.isfinite(slope).all():
             return np.full_like(y, np.nan)
+        return self.onto(slope)
+
+    def solve_mass(self, load: Array) -> Array:
+        """Return some x with M x = load, for a load in the range of M."""
+        x = np.zeros_like(load)
+        with quiet():
+            for _ in range(PROJECTIONS):
+                change = self._solve(load - self._problem.mass.times(x))
+                # What a load has outside that range would grow without bound in the null space.
+                x = x + (change - self._kept(change))
+        return x
+
+    def _kept(self, vector: Array) -> Array:
+        for _ in range(PROJECTIONS):
+            vector = self._project(vector)
+        return vector
+
+    def onto(self, slope: Array) -> Array:
+        """Return the move along the null space of M that removes a slope's algebraic part."""
         excess = self._problem.tolerance.excess
         with quiet():
             vector = self._solve(self._step * slope)
@@ -187,7 +206,7 @@ def _damped_newton(
     for iteration in range(ITERATIONS):
         at = y if iteration or offset is None else y + offset
         try:
-            projector = _Projector(problem, t, at, heading)
+            projector = Projector(problem, t, at, heading)
         except HigherIndex:
             if iteration == 0:
                 raise

@@ -30,8 +30,6 @@ class DifferencedJacobian(Jacobian):
 
     # Passes with larger steps, for entries whose differences are lost in rounding.
     passes = 0
-    # Up to `atol`, no step is below this share of the largest component.
-    survival = 0.0
 
     def __init__(
         self, rhs: RightHandSide, pattern: Pattern, tolerance: Tolerance, arithmetic: Arithmetic

@@ -22,6 +22,8 @@ class Jacobian(Patterned):
     guessed = False  # whether the pattern may lack entries
     # Whether differences step against the motion, so as not to straddle a switch just ahead.
     backward = False
+    # Up to `atol`, no step of a difference is below this share of the largest component.
+    survival = 0.0
     function: Callable[..., Any] | None = None
     # The entries at the start, where they are known without further work.
     initial: Array | None = None

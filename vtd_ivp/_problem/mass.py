@@ -26,7 +26,7 @@ class Mass(Patterned):
 
     def __init__(self, mass: Any, t0: float, y0: Array, rhs: RightHandSide) -> None:
         """Read the matrix at the user's own `y0`."""
-        self.n, self._dtype, self._rhs = rhs.n, y0.dtype, rhs
+        self.n, self._dtype, self.rhs = rhs.n, y0.dtype, rhs
         self.identity = mass is None
         if mass is None:
             self.pattern, self.singular = Pattern.identity(self.n), False
@@ -42,7 +42,7 @@ class Mass(Patterned):
         self.singular = is_singular(self.pattern, self.values)
 
     def _read(self, value: Any) -> tuple[Pattern, Array]:
-        size = self._rhs.size
+        size = self.rhs.size
         if sparse.issparse(value) and value.ndim == 1:
             value = value.toarray()
         if not sparse.issparse(value):
@@ -52,7 +52,7 @@ class Mass(Patterned):
             matrix = Pattern.identity(size), value
         else:
             matrix = read_matrix("`mass`", value, size, self._dtype)
-        return split_matrix(*matrix) if self._rhs.split else matrix
+        return split_matrix(*matrix) if self.rhs.split else matrix
 
     @cached_property
     def values(self) -> Array:
@@ -117,7 +117,7 @@ class Mass(Patterned):
 
     def _call(self, t: float, y: Array) -> tuple[Pattern, Array]:
         assert self.function is not None
-        rhs = self._rhs
+        rhs = self.rhs
         try:
             value = self.function(t, rhs.outward(rhs.floor.clipped(y) if rhs.floor else y).copy())
         except Exception as error:
@@ -128,7 +128,7 @@ class Mass(Patterned):
 
     def _without_held(self, pattern: Pattern, values: Array) -> Array:
         """Leave each held component in the one equation in which it weighs most."""
-        floor = self._rhs.floor
+        floor = self.rhs.floor
         if floor is None or not floor.held.any():
             return values
         entries = np.flatnonzero(floor.held[pattern.columns] & (values != 0))

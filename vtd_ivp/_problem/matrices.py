@@ -86,6 +86,13 @@ class Patterned:
     """A matrix whose later values may bring entries that its first one lacked."""
 
     pattern: Pattern
+    rhs: Any
+
+    def for_run(self, rhs: Any) -> Any:
+        """Return a copy of a constant matrix for another run, or for none."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), rhs=rhs)
+        return other
 
     def _fit(self, pattern: Pattern, values: Array) -> Array:
         """Spread entries over the own pattern, or widen that and raise `PatternGrew`."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import ctypes
 from typing import Any
 
@@ -36,10 +37,19 @@ class Native:
                 f"A `LowLevelCallable` as `fun` must have the signature {SIGNATURE!r}, for t, y, "
                 f"the result and the user data, but has {function.signature!r}."
             )
-        self._owner, capsule = function, tuple.__getitem__(function, 0)
+        self._owner: Any = function
+        capsule = tuple.__getitem__(function, 0)
         self.address = _from_capsule("PyCapsule_GetPointer", capsule, function.signature.encode())
         self.data = _from_capsule("PyCapsule_GetContext", capsule)
         self._call = _FUNCTION(self.address)
+
+    def with_data(self, p: Array) -> Native:
+        """Return the function with a pointer to an array as its user data."""
+        if self.data:
+            raise ValueError("A `LowLevelCallable` gets `p` as its user data, so it must have none.")
+        bound = copy.copy(self)
+        bound._owner, bound.data = (self._owner, p), p.ctypes.data
+        return bound
 
     def __call__(self, t: float, y: Array) -> Array:
         """Evaluate at one state, or at the columns of several."""

@@ -39,6 +39,8 @@ class Problem:
     linear_solver: Callable[..., Any] | None = None
     workers: int | None = None
     arithmetic: Arithmetic = DOUBLE
+    # Whether sensitivities are carried along, for which every switch and every Jacobian counts.
+    thorough: bool = False
     # The sign that each component has always had, or 0 if it is known to change.
     sides: Array = field(init=False)
     _mass_solver: Solve | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,11 @@ class Tolerance:
     time_scale: float = 1.0
     # Whether neighbours are the two parts of a complex number, and share its modulus.
     paired: bool = False
+
+    def over(self, span: float) -> Tolerance:
+        """Return a copy for a run of this length."""
+        time_scale = span if 0 < span < inf else 1.0
+        return Tolerance(self.rtol, self.atol, self.tightest, self.shared, self.excess, time_scale)
 
     def split(self) -> Tolerance:
         """Return tolerances for the parts of complex numbers that keep the moduli within these."""

@@ -15,6 +15,7 @@ cdef class Breaks:
     cdef readonly double aim
     cdef public bint driven
     cdef readonly list passed
+    cdef public object listener
     cdef dict _ahead
     cdef Stepper _stepper
     cdef Stops _stops
@@ -28,10 +29,10 @@ cdef class Breaks:
     cpdef cross(self)
     cpdef anticipate(self)
     cpdef bint search(self, double end) except -1
-    cpdef bint aim_short_of(self, double time) except -1
+    cpdef bint approach(self, double low, double high) except -1
     cdef double _predict(self, double size) except? -1
     cdef bint _find(self, Finder finder, double end, double reach) except -1
     cdef bint _in_time(self, double end, bint expected) except -1
     @cython.locals(locator=Finder)
     cdef bint _in_state(self, double end) except -1
-    cdef _leap(self, double time, bint jump)
+    cdef _leap(self, double before, double time, bint jump)

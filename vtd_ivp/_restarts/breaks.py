@@ -7,7 +7,9 @@ lie on the far side.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import nan
+from typing import Any
 
 from .._control.controller import Controller
 from .._stepper.stepper import Stepper
@@ -41,6 +43,9 @@ class Breaks:
         The times of the breaks that have been passed, and whether each was a jump.
     driven : bool
         Set when `fun` is seen to depend on the time in a step that has failed.
+    listener : callable or None
+        Called after each restart with the last time and state before the break, and the first
+        state after it.
     """
 
     def __init__(
@@ -53,18 +58,24 @@ class Breaks:
         self.passed: list[tuple[float, bool]] = []
         self._ahead: dict[float, bool] = {}
         self.driven, self._misses, self._skips = False, 0, 0
-        self._beyond: tuple[object, object, bool] | None = None
+        self._beyond: tuple[float, Any, Any, Any, bool] | None = None
+        self.listener: Callable[[float, Any, Any], None] | None = None
 
     def cross(self) -> None:
         """Restart the stepper if it has reached a stop or has leapt to a switch."""
         stepper = self._stepper
         if self._beyond is not None:
-            (y, heading, smooth), self._beyond = self._beyond, None
+            (time, near, y, heading, smooth), self._beyond = self._beyond, None
             resume(stepper, self._stops, y, smooth, heading)
+            if self.listener is not None:
+                self.listener(time, near, y)
         if stepper.t == self._stops.time:
             if stepper.t in self._ahead:
                 self.passed.append((stepper.t, self._ahead.pop(stepper.t)))
+            time, y = stepper.nearest(stepper.t), self.listener and stepper.polynomial.state()
             resume(stepper, self._stops, None, self._stops.advance(), None)
+            if self.listener is not None:
+                self.listener(time, y, y)
 
     def anticipate(self) -> None:
         """Search before a step, where the last searches say that a break is due."""
@@ -91,12 +102,15 @@ class Breaks:
         self._skips = min(self._misses // MISSES_PER_SKIP, MOST_SKIPS)
         return found
 
-    def aim_short_of(self, time: float) -> bool:
-        """End the next step just before a switch, and tell whether there is room for one."""
+    def approach(self, low: float, high: float) -> bool:
+        """Deal with a switch that a solved step has passed, and tell whether that step is void."""
         t = self._stepper.t
-        if not abs(time - t) > self._controller.resolution():
+        if abs(low - t) > max(self._controller.resolution(), 2 * abs(high - low)):
+            self.aim = t + SHORT_OF * (low - t)
+        elif self.listener is not None:  # it is harmless to the state, but must not go unheard
+            self._leap(low, high, True)
+        else:
             return False
-        self.aim = t + SHORT_OF * (time - t)
         return True
 
     def _predict(self, size: float) -> float:
@@ -132,7 +146,7 @@ class Breaks:
         stepper = self._stepper
         t, last = stepper.t, 0.0 if stepper.fresh else abs(stepper.t - stepper.t_old)
         reach = max(REACH * last, self._controller.resolution())
-        if stepper.polynomial.moved(1.0) <= UNNOTICED:
+        if self.listener is None and stepper.polynomial.moved(1.0) <= UNNOTICED:
             reach = abs(end - t)
         locator = self._switches
         if locator is None or not self._find(locator, end, reach):
@@ -144,15 +158,16 @@ class Breaks:
         elif abs(end - t) > 2 * max(HORIZON * last, reach):
             return self._in_state(self._predict(2 * max(reach, abs(locator.high - t))))
         else:
-            self._leap(locator.high, locator.jump)
+            self._leap(locator.low, locator.high, locator.jump)
         return True
 
-    def _leap(self, time: float, jump: bool) -> None:
+    def _leap(self, before: float, time: float, jump: bool) -> None:
         stepper = self._stepper
         polynomial, y = stepper.polynomial, stepper.polynomial.state()
         beyond = polynomial.at((time - stepper.t) / polynomial.h)
+        near = polynomial.at((before - stepper.t) / polynomial.h)
         polynomial.predict(stepper.t, time)
         self._controller.error = min(polynomial.estimate(), 1.0)
         stepper.accept(time)
-        self._beyond = beyond, beyond - y, not jump
+        self._beyond = before, near, beyond, beyond - y, not jump
         self.passed.append((time, jump))

@@ -46,8 +46,8 @@ class Schedule(Stops):
             jit.visit(start, stepper.problem.rhs.shown(stepper.polynomial.state()))
         if jit.active and jit.version != self._version and jit.recording.switched:
             self._version, made = jit.version, jit.made(recording.watches)
-            span = stepper.problem.tolerance.time_scale
-            self._timetable = made and Timetable(made[0], made[1], jit.p, self.direction, span)
+            span, thorough = stepper.problem.tolerance.time_scale, stepper.problem.thorough
+            self._timetable = made and Timetable(made[0], made[1], jit.p, self.direction, span, thorough)
         return self._timetable
 
     def advance(self) -> bool:

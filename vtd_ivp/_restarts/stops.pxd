@@ -7,6 +7,7 @@ cdef double inf
 
 cdef class Stops:
     cdef readonly double time, direction, bound
+    cdef readonly bint endless
     cdef Stepper _stepper
     cdef list _ahead
     cdef double _behind, _after

@@ -40,7 +40,8 @@ class Stops:
     def __init__(self, stepper: Stepper, bound: float, tstops: Sequence[float]) -> None:
         self._stepper, t0 = stepper, stepper.t
         self.direction = direction = 1.0 if bound > t0 else -1.0
-        self.bound = bound = copysign(LAST_TIME, bound) if abs(bound) == inf else bound
+        self.endless = abs(bound) == inf
+        self.bound = bound = copysign(LAST_TIME, bound) if self.endless else bound
         self._ahead = [(bound, bound, bound, False)]  # the nearest last
         self._behind = self._after = t0
         for t in sorted(set(tstops), reverse=direction > 0) if tstops else ():

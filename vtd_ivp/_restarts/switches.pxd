@@ -3,7 +3,7 @@ cimport cython
 from .._stepper.stepper cimport Stepper
 from .locator cimport Finder
 
-cdef double EPS, PLACED, SIGNIFICANT
+cdef double EPS, PLACED, SIGNIFICANT, FAINT
 cdef int PARTS, KINKS, STEPS_PER_KINK
 
 
@@ -11,7 +11,8 @@ cdef class Switches(Finder):
     cdef Stepper _stepper
     cdef object _jit, _rhs, _machine
     cdef long long _version, _kinks
-    cdef double _precision
+    cdef double _precision, _span
+    cdef readonly bint thorough
 
     cpdef bint exist(self) except -1
     cpdef signature(self, double time)
@@ -20,4 +21,5 @@ cdef class Switches(Finder):
     cpdef close_in(self, bytes first, double low, double high)
     @cython.locals(slot=int, time=double)
     cpdef double jump_size(self) except? -1
+    cpdef bint matters(self, double size) except -1
     cdef bint _counts(self) except -1

@@ -14,6 +14,7 @@ PARTS = 4
 # tolerances per step.
 PLACED = 1e-3
 SIGNIFICANT = 1.0
+FAINT = 0.01
 # A kink may be harmless, as where a value that is clipped hovers at its bound. So no more are
 # sought than this many, and one for each so many steps.
 KINKS, STEPS_PER_KINK = 10, 3
@@ -25,6 +26,8 @@ class Switches(Finder):
     def __init__(self, stepper: Stepper, jit: Jit) -> None:
         self._stepper, self._jit, self._rhs = stepper, jit, stepper.problem.rhs
         self._machine, self._version, self._kinks = jit.archive.engine.Machine(), -1, 0
+        self.thorough = stepper.problem.thorough
+        self._span = stepper.problem.tolerance.time_scale
         self._precision = max(PLACED * stepper.problem.tolerance.tightest, EPS)
 
     def exist(self) -> bool:
@@ -74,9 +77,14 @@ class Switches(Finder):
             probe.sample(slot, stepper.nearest(time), (time - stepper.t) / stepper.polynomial.h)
         return probe.distance(0, 1, 2, -1.0)
 
+    def matters(self, size: float) -> bool:
+        """Tell whether a jump would count if its time moved across the span."""
+        return size * self._span > FAINT * abs(self._stepper.polynomial.h)
+
     def _counts(self) -> bool:
-        self.jump = self.jump_size() > SIGNIFICANT
-        if not self.jump:
+        size = self.jump_size()
+        self.jump = size > SIGNIFICANT
+        if not (self.jump or (self.thorough and self.matters(size))):
             if self._kinks >= KINKS + self._stepper.stats.steps // STEPS_PER_KINK:
                 return False
             self._kinks += 1

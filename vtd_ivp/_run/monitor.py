@@ -27,6 +27,15 @@ class StepRecord:
     steps: int
 
 
+def progress_bar() -> Any:
+    """Return the class of progress bars."""
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise ImportError("`progress=True` needs tqdm, from the extra `progress`.") from error
+    return tqdm
+
+
 class Monitor:
     """Reports each step, and refuses the next one once the run is to stop."""
 
@@ -45,14 +54,7 @@ class Monitor:
         self._stopped = False
         self._t0, self._bound, self._progress = t0, bound, progress
         self._bar: Any = None
-        if progress:
-            try:
-                from tqdm.auto import tqdm
-            except ImportError as error:
-                raise ImportError(
-                    "`progress=True` needs tqdm, from the extra `progress`."
-                ) from error
-            self._tqdm = tqdm
+        self._tqdm = progress_bar() if progress else None
 
     def permit(self, steps: int) -> None:
         """Raise `StepFailure` if the run is to stop after this many steps."""

@@ -60,7 +60,7 @@ def _per_component(name: str, value: Any, n: int) -> tuple[Array, float]:
     return values, float(least)
 
 
-def read_tolerance(rtol: Any, atol: Any, var_index: Any, n: int, span: float) -> Tolerance:
+def read_tolerance(rtol: Any, atol: Any, var_index: Any, n: int) -> Tolerance:
     """Check `rtol`, `atol` and `var_index`."""
     relative, tightest = _per_component("rtol", DEFAULT_RTOL if rtol is None else rtol, n)
     absolute, _ = _per_component("atol", DEFAULT_ATOL if atol is None else atol, n)
@@ -79,18 +79,16 @@ def read_tolerance(rtol: Any, atol: Any, var_index: Any, n: int, span: float) ->
                 f"but is {var_index!r:.80}."
             )
         excess = index - 1 if (index > 1).any() else None
-    return Tolerance(relative, absolute, tightest, 0.0, excess, span if 0 < span < inf else 1.0)
+    return Tolerance(relative, absolute, tightest, 0.0, excess)
 
 
-def read_limits(first_step: Any, max_step: Any, min_step: Any, tstops: Any, span: float) -> Limits:
+def read_limits(first_step: Any, max_step: Any, min_step: Any, tstops: Any) -> Limits:
     """Check the bounds on the step size, and `tstops`."""
     limits = Limits(None, _positive("max_step", max_step), _number("min_step", min_step))
     if not 0 <= limits.min_step <= limits.max_step or limits.min_step == inf:
         raise ValueError(f"`min_step` must lie between 0 and `max_step`, but is {min_step!r}.")
     if first_step is not None:
         limits.first_step = _positive("first_step", first_step)
-        if limits.first_step > span or limits.first_step == inf:
-            raise ValueError(f"`first_step` exceeds bounds: it must be at most {span!r}.")
     if tstops is not None:
         times = _reals("tstops", tstops, "a sequence of times")
         if times.ndim > 1 or not np.isfinite(times).all():
@@ -101,15 +99,19 @@ def read_limits(first_step: Any, max_step: Any, min_step: Any, tstops: Any, span
     return limits
 
 
+def check_first_step(limits: Limits, span: float) -> None:
+    """Raise a ValueError if `first_step` is longer than the span."""
+    if limits.first_step is not None and (limits.first_step > span or limits.first_step == inf):
+        raise ValueError(f"`first_step` exceeds bounds: it must be at most {span!r}.")
+
+
 def read_max_step(max_step: Any, min_step: float) -> float:
     """Check a `max_step` that was assigned to a solver."""
-    return read_limits(None, max_step, min_step, None, inf).max_step
+    return read_limits(None, max_step, min_step, None).max_step
 
 
-def read_mesh(fixed_step: Any, mesh: Any, t0: float, bound: float, limits: Limits) -> Mesh | None:
-    """Return the mesh, or None for adaptive steps."""
-    if fixed_step is None and mesh is None:
-        return None
+def read_mesh(fixed_step: Any, mesh: Any, t0: float, bound: float, limits: Limits) -> Mesh:
+    """Check `fixed_step` and `mesh`, of which at least one is given."""
     if fixed_step is not None and mesh is not None:
         raise ValueError("`fixed_step` and `mesh` exclude each other; give one of them.")
     if limits.first_step is not None:
@@ -164,11 +166,11 @@ def read_band(lband: Any, uband: Any, n: int) -> tuple[int, int] | None:
     return lower, 0 if uband is None else as_integer("uband", uband, 0, widest)
 
 
-def read_nonnegative(nonnegative: Any, y0: Array) -> Array | None:
+def read_nonnegative(nonnegative: Any, n: int, is_complex: bool) -> Array | None:
     """Return a mask of the components that are never negative, or None if there are none."""
     if nonnegative is None or nonnegative is False:
         return None
-    n, mask = len(y0), np.zeros(len(y0), dtype=bool)
+    mask = np.zeros(n, dtype=bool)
     try:
         chosen = np.asarray(nonnegative)
     except ValueError:
@@ -184,9 +186,8 @@ def read_nonnegative(nonnegative: Any, y0: Array) -> Array | None:
         )
     if not mask.any():
         return None
-    if y0.dtype.kind == "c":
+    if is_complex:
         raise ValueError("`nonnegative` needs a real state, but `y0` is complex.")
-    require_nonnegative(mask, y0)
     return mask
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy import sparse
 
-from .._common import Array, as_integer
+from .._common import Array
 from .._jit import recording
 from .._jit.jacobian import RecordedJacobian
 from .._jit.jit import Jit
@@ -19,10 +19,13 @@ from .._problem.mass import Mass
 from .._problem.matrices import SEARCH_ZEROS_FROM
 from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
-from .._problem.sparsity import read_sparsity
+from .._problem.floor import Floor
 from .._problem.tolerance import Tolerance
 from .._scheme.arithmetic import DOUBLE
 from .._settings import Method
+from .._stats import Stats
+from .options import require_nonnegative
+from .settings import Settings
 
 # From this size on, a sparse complex Jacobian is factorised as it is, in half the time of its parts.
 COMPLEX_FACTORS_FROM = 1000
@@ -38,48 +41,61 @@ def splits(y0: Array, fun: Any, jac: Any, linear_solver: Any) -> bool:
 
 
 def build_problem(
-    rhs: RightHandSide,
+    settings: Settings,
+    method: Method,
+    fun: Any,
+    jac: Any,
     t0: float,
     y0: Array,
-    tolerance: Tolerance,
-    method: Method,
-    mass: Any,
-    jac: Any,
-    jac_sparsity: Any,
-    band: tuple[int, int] | None,
-    linear_solver: Any,
-    workers: Any,
+    span: float,
+    stats: Stats,
 ) -> Problem:
     """Check the matrices and put the problem together, without a call of `fun`."""
-    n, affine = len(y0), as_affine(rhs.fun)
-    if linear_solver is not None and not callable(linear_solver):
-        raise ValueError(
-            f"`linear_solver` must be a function or None, but is {linear_solver!r:.80}."
-        )
-    if workers is not None:
-        workers = as_integer("workers", workers, 1)
-    pattern = None if jac_sparsity is None else read_sparsity(jac_sparsity, n)
-    mass = Mass(mass, t0, y0, rhs)
+    split = splits(y0, fun, jac, settings.linear_solver)
+    rhs = RightHandSide(fun, len(y0), y0.dtype, settings.vectorized, stats, split)
+    tolerance, affine = settings.tolerance.over(span), as_affine(fun)
+    if split:
+        tolerance = tolerance.split()
+    if settings.nonnegative is not None:
+        require_nonnegative(settings.nonnegative, y0)
+        if method.cascade:
+            raise ValueError("`cascade` needs a problem that stays affine, unlike with `nonnegative`.")
+        rhs.floor = Floor(settings.nonnegative, tolerance.atol)
+    if settings.exhaustive:
+        tolerance = tolerance.at_rounding_level(DOUBLE.eps)
+    mass = _mass(settings, rhs, t0, y0)
     _check_mass(mass, tolerance, method)
     jacobian: Jacobian
     if affine is not None:
         jacobian = GivenJacobian(-affine.A, None, t0, y0, rhs, "`A`")
     elif jac is not None:
-        jacobian = GivenJacobian(jac, band, t0, y0, rhs)
+        jacobian = _given_jacobian(settings, jac, rhs, t0, y0)
     else:
-        pattern = pattern or (Pattern.band(n, *band) if band else Pattern(n))
-        jacobian = DifferencedJacobian(
-            rhs, pattern.split() if rhs.split else pattern, tolerance, DOUBLE
-        )
-        # An algebraic equation may add a small variable to the largest one.
-        jacobian.survival = RESOLVED * DOUBLE.eps if mass.singular else 0.0
-    if rhs.floor is not None:
-        if method.cascade:
-            raise ValueError(
-                "`cascade` needs a problem that stays affine, unlike with `nonnegative`."
-            )
-        affine = None
-    return Problem(rhs, mass, jacobian, tolerance, rhs.stats, affine, linear_solver, workers)
+        n, band = len(y0), settings.band
+        pattern = settings.pattern or (Pattern.band(n, *band) if band else Pattern(n))
+        jacobian = DifferencedJacobian(rhs, pattern.split() if split else pattern, tolerance, DOUBLE)
+    if mass.singular:  # an algebraic equation may add a small variable to the largest one
+        jacobian.survival = RESOLVED * DOUBLE.eps
+    affine = affine if rhs.floor is None else None
+    return Problem(rhs, mass, jacobian, tolerance, stats, affine, settings.linear_solver, settings.workers)
+
+
+def _mass(settings: Settings, rhs: RightHandSide, t0: float, y0: Array) -> Mass:
+    if settings.constant_mass is not None:
+        return settings.constant_mass.for_run(rhs)
+    mass = Mass(settings.mass, t0, y0, rhs)
+    if not mass.identity and mass.function is None:
+        settings.constant_mass = mass.for_run(None)
+    return mass
+
+
+def _given_jacobian(settings: Settings, jac: Any, rhs: RightHandSide, t0: float, y0: Array) -> Jacobian:
+    if settings.constant_jacobian is not None:
+        return settings.constant_jacobian.for_run(rhs)
+    jacobian = GivenJacobian(jac, settings.band, t0, y0, rhs)
+    if jacobian.constant:
+        settings.constant_jacobian = jacobian.for_run(None)
+    return jacobian
 
 
 def start_recording(problem: Problem, jit: Jit, t: float, y: Array) -> bool:

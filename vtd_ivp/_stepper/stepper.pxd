@@ -15,9 +15,9 @@ cdef class Stepper:
     cdef readonly Probe probe
     cdef readonly Newton newton
     cdef readonly list amendments
-    cdef readonly double t_old, earliest, latest
+    cdef readonly double t_old, tried, earliest, latest
     cdef readonly int degree
-    cdef readonly bint fresh, was_fresh
+    cdef readonly bint fresh, was_fresh, bridged
     cdef public double t
     cdef public int iterations
     cdef public bint jumped

@@ -31,14 +31,18 @@ class Stepper:
         Whether the next step follows a restart, and whether the last one did.
     jumped : bool
         Whether `fun` or the state may have jumped at that restart. A controller resets this.
+    tried : float
+        The end of the step that was last tried.
+    bridged : bool
+        Whether the last step was made without the engine.
     amendments : list of callable
         Each is called with the stepper after an accepted step, and may change its `output`.
     """
 
     def __init__(self, problem: Problem, method: Method, t: float, y: Array, fixed: bool) -> None:
         self.problem, self.method, self.stats = problem, method, problem.stats
-        self.t = self.t_old = self.earliest = self.latest = t
-        self._fixed, self.iterations, self.jumped = fixed, 0, True
+        self.t = self.t_old = self.tried = self.earliest = self.latest = t
+        self._fixed, self.iterations, self.jumped, self.bridged = fixed, 0, True, False
         self.amendments: list[Callable[[Stepper], None]] = []
         self._schemes: Schemes | None = None
         self._postprocessor: Postprocessor | None = None
@@ -142,7 +146,7 @@ class Stepper:
 
     def attempt(self, end: float) -> Trouble | None:
         """Solve the equations of the step from the current time to `end`, or say why not."""
-        schemes = self._schemes
+        schemes, self.tried = self._schemes, end
         if not self._derives or schemes is None or not (self.fresh or schemes.rederive):
             return self.newton.solve(self.t, end)
         if not schemes.derive(self.polynomial, self.interval(self.t, end), self.fresh):
@@ -160,7 +164,7 @@ class Stepper:
         self.iterations = self.newton.iterations
         self.newton.reuse.accepted(self.iterations)
         self.t_old, self.t, self._end = self.t, end, end
-        self._made, self._unread = self.table, True
+        self._made, self._unread, self.bridged = self.table, True, False
         self.was_fresh, self.fresh, self.jumped = self.fresh, False, False
         if self._postprocessor is not None:
             self._postprocess()
@@ -178,7 +182,7 @@ class Stepper:
         first = self.polynomial.state()
         line = chebyshev.pad(np.array([y + first, y - first]) / 2, self.degree + 2)
         self.t_old, self.t, self._end = self.t, end, end
-        self._unread, self.was_fresh = False, True
+        self._unread, self.was_fresh, self.bridged = False, True, True
         self._output = self._describe(np.vstack([line, first, y]), self.table)
         self.restart(y, False)
         for amend in self.amendments:

@@ -19,7 +19,8 @@ cdef class Watch:
 @cython.final
 cdef class Entry:
     cdef readonly double before, time, after
-    cdef Watch watch
+    cdef readonly Watch watch
+    cdef public bint watch_all
     cdef bint found
     cdef int flickers
     cdef double followed, patience

@@ -10,7 +10,7 @@ from .derive import Derivation
 from .enclose import Enclosure
 from .evaluate import Point
 from .knots import outstanding
-from .operations import FLOOR, LONG_TABLE, MOVING, ONE, QUOTIENT, ROUND, SEARCH, TABULATED, T
+from .operations import FLOOR, LONG_TABLE, MOVING, ONE, PARAMETER, QUOTIENT, ROUND, SEARCH, TABULATED, T
 from .switches import Switch
 from .tape import Tape
 
@@ -74,14 +74,14 @@ class Entry:
     def __init__(self, watch: Watch) -> None:
         self.watch, self.found, self.followed, self.patience = watch, False, nan, 0.0
         self.before = self.time = self.after = nan
-        self.flickers = 0
+        self.flickers, self.watch_all = 0, False
 
 
 class Timetable:
     """Finds changes by Newton's method where it can, and makes sure of them by enclosures."""
 
     def __init__(
-        self, tape: Tape, watches: list[Watch], p: Array, direction: float, span: float
+        self, tape: Tape, watches: list[Watch], p: Array, direction: float, span: float, thorough: bool
     ) -> None:
         self._entries = [Entry(watch) for watch in watches]
         self._lives = tape.needed([watch.live for watch in watches])
@@ -90,6 +90,9 @@ class Timetable:
         self._point.run(self._lives, 0.0)
         self._enclosure = Enclosure(tape, self._point.values)
         self._direction, self._least = direction, NEAR_ZERO * span
+        for entry in self._entries:  # each knot that moves with `p` adds to the derivatives by it
+            if thorough and tape.flags(entry.watch.node) & PARAMETER:
+                entry.watch_all = True
 
     def next_change(self, start: float, end: float) -> Entry | None:
         """Return the first change from `start` on, if one begins before `end`."""
@@ -152,7 +155,8 @@ class Timetable:
         if not abs(value) < inf or entry.flickers >= FLICKERS:
             entry.before = end
             return
-        if watch.knots is not None and not abs(value - entry.followed) < entry.patience:
+        followed = entry.watch_all or abs(value - entry.followed) < entry.patience
+        if watch.knots is not None and not followed:
             self._widen(watch, value)
         time = self._guess(watch, start)
         before, after = time - self._margin(time), time + self._margin(time)

@@ -1,0 +1,53 @@
+"""The iteration for the tangents, on NumPy arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .._common import Array, quiet
+from .._linalg.blas import mix
+from .._linalg.layout import LinearSolverError
+from .._problem.problem import Problem
+from .interface import Follower
+from .polynomial import ArrayPolynomial
+
+
+class ArrayFollower(Follower):
+    """See `Follower`."""
+
+    polynomial: ArrayPolynomial
+
+    def __init__(self, problem: Problem, load: Callable[[float, Array, Array], Array]) -> None:
+        self.polynomial, self._mass, self._load = ArrayPolynomial(problem), problem.mass, load
+
+    def follow(self, corrector: Any, recorded: Any, p: Array) -> None:
+        """See `Follower`."""
+        self._state, self._linear = corrector.polynomial, corrector.linear
+
+    def prepare(self) -> None:
+        """See `Follower`."""
+
+    def iterate(self, floor: float) -> float:
+        """See `Follower`."""
+        own, state = self.polynomial, self._state
+        table, n = state.table, len(state.y)
+        loads = [
+            self._load(state.step.time(x), state.y + change, (own.y + moves).reshape(-1, n))
+            for x, change, moves in zip(table.nodes, state.data, own.data, strict=True)
+        ]
+        with quiet():
+            inertia = self._mass.times(mix(table.slopes, own.data).reshape(-1, n))
+            residuals = state.h * np.array(loads) - inertia.reshape(table.stages, -1, n)
+            if not np.isfinite(residuals).all():
+                return inf
+            try:
+                increment = np.hstack([*map(self._linear.precondition, residuals.swapaxes(0, 1))])
+            except LinearSolverError:
+                return inf
+            own.data += increment
+            own.rescale()
+        return own.norm(increment)

@@ -1,0 +1,1 @@
+"""Solving the same equations again and again."""

@@ -1,0 +1,101 @@
+"""The loop that makes a run's steps and keeps what is asked for."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._common import Array, breathe
+from .._output.interpolant import Interpolant, Step
+from .._run.integrator import Integrator
+
+
+class Track:
+    """The values of a run, of its state or of its tangents.
+
+    With `times` they are the first `count` rows of an array, and else one row for each step.
+    """
+
+    def __init__(self, times: Array | None, first: Array) -> None:
+        self.times, self.count = times, 0
+        self._rows: Any = [first] if times is None else np.empty((len(times), len(first)), first.dtype)
+
+    def begin(self, first: Array, count: int) -> None:
+        """Take the values at the start, which `count` of the times ask for."""
+        if self.times is None:
+            self._rows[0] = first
+        elif count:
+            self._rows[0], self.count = first, count
+
+    def take(self, step: Step, end: float, count: int) -> None:
+        """Take the values of a step up to `end`, which make `count` in all."""
+        if self.times is None:
+            self._rows.append(step.at(np.array([end]))[0] if end != step.end else step.last())
+        else:
+            step.fill(self.times, self.count, count, self._rows)
+            self.count = count
+
+    def rows(self) -> Array:
+        """Return what there is, one row for each time."""
+        return np.array(self._rows) if self.times is None else self._rows[: self.count]
+
+
+class Driver:
+    """Keeps what it has when a step raises.
+
+    Attributes
+    ----------
+    ends : list of float
+        The start, and the end of each step, unless `t_eval` is all that is kept.
+    pieces : list of Interpolant or None
+        The dense output, if it is kept.
+    terminated : bool
+        Whether an event has ended the run.
+    """
+
+    def __init__(
+        self, t0: float, y0: Array, times: Array | None, dense: bool, events: Any, width: int
+    ) -> None:
+        self.ends, self.events, self.terminated = [t0], events, False
+        self.pieces: list[Interpolant] | None = [] if dense else None
+        self.states = Track(times, y0)
+        self.tangents = Track(times, np.full(width, np.nan)) if width else None
+        self._times: list[float] = [] if times is None else times.tolist()
+        self._every = times is None
+
+    def begin(self, y0: Array, tangents: Array | None) -> None:
+        """Take the values at the start."""
+        count = 1 if self._times and self._times[0] == self.ends[0] else 0
+        self.states.begin(y0, count)
+        if self.tangents is not None and tangents is not None:
+            self.tangents.begin(tangents, count)
+
+    def run(self, integrator: Integrator, monitor: Any, tangents: Any) -> None:
+        """Make all steps, or raise what one of them does."""
+        stepper, stops, times = integrator.stepper, integrator.stops, self._times
+        stats, count, endless = stepper.stats, self.states.count, stops.endless
+        while not self.terminated and (stepper.t != stops.bound or endless):
+            if monitor is not None:
+                monitor.permit(stats.steps)
+            integrator.step()
+            stats.steps += 1
+            end = stepper.t
+            if self.events is not None:
+                root = self.events.search(stepper)
+                end, self.terminated = end if root is None else root, root is not None
+            while count < len(times) and (end - times[count]) * stops.direction >= 0:
+                count += 1
+            if self._every or count > self.states.count:
+                self.states.take(stepper.output(), end, count)
+                if self.tangents is not None:
+                    self.tangents.take(tangents.output(), end, count)
+            if self._every or self.pieces is not None:
+                self.ends.append(end)
+            if self.pieces is not None:
+                self.pieces.append(Interpolant(stepper.t_old, end, stepper.output(), None, stats))
+            if monitor is not None:
+                step = stepper.output()
+                facts = step.degree, integrator.error, stepper.iterations, stats.steps
+                monitor.report(stepper.t_old, stepper.t, step.last(), *facts)
+            breathe()

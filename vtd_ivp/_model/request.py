@@ -1,0 +1,96 @@
+"""Checks of the arguments of a solve."""
+
+from __future__ import annotations
+
+from math import inf, isfinite
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+from .._problem.matrices import numbers
+from .._problem.problem import Problem
+from .._settings import Method
+from .._setup.settings import NAMES, Settings
+
+REAL, COMPLEX = np.dtype(float), np.dtype(complex)
+
+
+def check_names(options: dict[str, Any]) -> None:
+    """Refuse what is no option of `VTDMethod`."""
+    if not NAMES.issuperset(options):
+        unknown = ", ".join(f"`{name}`" for name in options if name not in NAMES)
+        hint = " Pass parameters as `p`." if "args" in options else ""
+        raise ValueError(f"Unknown options: {unknown}.{hint}")
+
+
+def read_span(t_span: Any) -> tuple[float, float]:
+    """Return the two times."""
+    try:
+        start, end = t_span
+        return float(start), float(end)
+    except (TypeError, ValueError):
+        raise ValueError(f"`t_span` must be two real numbers, but is {t_span!r:.80}.") from None
+
+
+def read_vectors(name: str, value: Any, axes: int, may_be_complex: bool) -> Array:
+    """Return a copy of finite numbers with one axis, or up to `axes`."""
+    if type(value) is np.ndarray and value.dtype is REAL:
+        array = value.copy()
+    else:
+        try:
+            is_complex = np.iscomplexobj(value)
+        except ValueError:  # ragged, which `numbers` reports
+            is_complex = False
+        if is_complex and not may_be_complex:
+            raise ValueError(f"{name} must be real.")
+        array = numbers(name, value, COMPLEX if is_complex else REAL)
+    if not 1 <= array.ndim <= axes:
+        expected = "a 1-D array" if axes == 1 else "a 1-D or 2-D array"
+        raise ValueError(f"{name} must be {expected}, but has shape {array.shape}.")
+    quick = array.ndim == 1 and array.dtype is REAL and len(array) < 50
+    if not (quick and isfinite(sum(array.tolist()))) and not np.isfinite(array).all():
+        raise ValueError(f"All entries of {name} must be finite.")
+    return array
+
+
+def read_times(t_eval: Any, start: float, end: float) -> Array:
+    """Check `t_eval` as `solve_ivp` does."""
+    times, sign = read_vectors("`t_eval`", t_eval, 1, False), -1.0 if end < start else 1.0
+    last = -inf
+    for time in times.tolist():
+        if not sign * start <= sign * time <= sign * end:
+            raise ValueError("Values in `t_eval` are not within `t_span`.")
+        if not sign * time > last:
+            raise ValueError("Values in `t_eval` are not properly sorted.")
+        last = sign * time
+    return times
+
+
+def read_kinds(sensitivities: Any, p: Array | None) -> tuple[bool, bool]:
+    """Return whether the derivatives by `p` and by `y0` are asked for."""
+    if sensitivities is None:
+        return False, False
+    kinds = [sensitivities] if isinstance(sensitivities, str) else sensitivities
+    if not (isinstance(kinds, list | tuple) and all(kind in ("p", "y0") for kind in kinds)):
+        raise ValueError(
+            f'`sensitivities` must be "p", "y0" or both in a tuple, but is {sensitivities!r:.80}.'
+        )
+    if "p" in kinds and p is None:
+        raise ValueError('`sensitivities="p"` needs `p`.')
+    return "p" in kinds, "y0" in kinds
+
+
+def require_differentiable(settings: Settings, method: Method, problem: Problem) -> None:
+    """Refuse the options with which there are no sensitivities."""
+    obstacles = {
+        "a complex state": problem.rhs.user_dtype.kind == "c",
+        "`k` above 0, `quadrature`, `cascade` or `postprocess`": not method.plain,
+        "a `mass` that is a function": problem.mass.function is not None,
+        "a `var_index` above 1": problem.tolerance.excess is not None,
+        "`nonnegative`": settings.nonnegative is not None,
+        "`fixed_step` or `mesh`, on which no switch is located": settings.mesh is not None,
+    }
+    for obstacle, present in obstacles.items():
+        if present:
+            raise ValueError(f"`sensitivities` are not supported with {obstacle}.")

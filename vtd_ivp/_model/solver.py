@@ -1,0 +1,166 @@
+"""What a model keeps from one solve to the next, and one solve."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common import Array, StepFailure
+from .._jit.archive import Archive, Notice, Outdated
+from .._jit.jit import NO_PARAMETERS, Jit
+from .._problem.affine import as_affine
+from .._problem.native import Native, as_function
+from .._sensitivity.columns import Columns
+from .._setup.settings import Settings
+from .._setup.setup import Setup
+from .._stats import Stats
+from .driver import Driver
+from .events import Events
+from .request import require_differentiable
+
+# Checked options are kept for this many different calls.
+MOST_SETTINGS = 32
+PLAIN_OPTIONS = {float, int, bool, str, type(None), np.float64}
+
+
+class Task(NamedTuple):
+    """The checked arguments of a solve."""
+
+    t0: float
+    bound: float
+    y0: Array
+    p: Array | None
+    times: Array | None
+    dense: bool
+    events: list[Callable[..., Any]] | None
+    kinds: tuple[bool, bool]
+
+
+class Outcome(NamedTuple):
+    """A run that has ended; `error` is what has stopped it early."""
+
+    driver: Driver
+    stats: Stats
+    columns: Columns | None
+    error: Exception | None
+    t: float
+
+
+def with_parameters(function: Any, p: Array) -> Any:
+    """Return a function of t and y."""
+    if isinstance(function, Native):
+        return function.with_data(p)
+    return lambda t, y: function(t, y, p)
+
+
+class Solver:
+    """Threads may share it, since a solve changes nothing here but caches."""
+
+    def __init__(self, fun: Any, options: dict[str, Any], notice: Notice) -> None:
+        self.fun, self.options, self.notice = as_function(fun), options, notice
+        self._settings: dict[Any, Settings] = {}
+        self._archives: dict[Any, Archive] = {}
+
+    def settings(self, task: Task, options: dict[str, Any]) -> Settings:
+        """Return the checked options. Only those that cannot have changed are used again."""
+        y0, affine = task.y0, task.p is None and as_affine(self.fun) is not None
+        types, key = (*map(type, options.values()),), None
+        if PLAIN_OPTIONS.issuperset(types):
+            key = len(y0), y0.dtype.kind, affine, types, *options.items()
+        settings = self._settings.get(key)
+        if settings is None:
+            settings = Settings(len(y0), y0.dtype.kind == "c", affine, **self.options | options)
+            if len(self._settings) >= MOST_SETTINGS:
+                self._settings = {}
+            if key is not None:
+                self._settings[key] = settings
+        return settings
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A copy only notes why it cannot record, and leaves the warning to the original.
+        return Solver, (self.fun, self.options, Notice(silent=True))
+
+    def check(self, task: Task, options: dict[str, Any]) -> None:
+        """Raise what is wrong with the options for any state like this one."""
+        settings = self.settings(task, options)
+        plain = copy.copy(settings)
+        # Neither the user's functions nor the signs of this one member are to be judged here.
+        plain.jac = None if callable(settings.jac) else settings.jac
+        plain.mass = None if callable(settings.mass) else settings.mass
+        if plain.mass is settings.mass:
+            self.prepare(task._replace(y0=abs(task.y0).astype(task.y0.dtype)), plain, Stats())
+        elif any(task.kinds):
+            raise ValueError("`sensitivities` are not supported with a `mass` that is a function.")
+
+    def prepare(self, task: Task, settings: Settings, stats: Stats) -> Setup:
+        """Make the remaining checks."""
+        fun, jac, p = self.fun, settings.jac, task.p
+        if p is not None:
+            fun = with_parameters(fun, p)
+            jac = with_parameters(jac, p) if callable(jac) and not hasattr(jac, "matvec") else jac
+        setup = Setup(settings, fun, jac, task.t0, task.y0, task.bound, stats)
+        if any(task.kinds):
+            if len(task.y0):
+                require_differentiable(settings, setup.method, setup.problem)
+            setup.columns = Columns(self._varied(p), NO_PARAMETERS if p is None else p, task.y0, *task.kinds)
+        return setup
+
+    def _varied(self, p: Array | None) -> Callable[..., Any]:
+        fun = self.fun
+        return (lambda t, y, q: fun(t, y)) if p is None else lambda t, y, q: with_parameters(fun, q)(t, y)
+
+    def solve(self, task: Task, settings: Settings) -> Outcome:
+        """Run on the recordings at hand, or on new ones if those are outdated, or else plainly."""
+        if not settings.jit or isinstance(self.fun, Native) or not len(task.y0):
+            return self._run(task, settings, None)
+        shape = (len(task.y0), 1) if settings.vectorized else task.y0.shape
+        key = shape, task.y0.dtype.kind == "c", None if task.p is None else len(task.p)
+        archive = self._archives.get(key)
+        if archive is not None and not archive.changed():
+            outcome = self._run(task, settings, archive)
+            if not isinstance(outcome.error, Outdated):
+                return outcome
+        archive = Archive(self.fun, *key, self.notice)
+        outcome = self._run(task, settings, archive)
+        archive.reused, self._archives[key] = True, archive
+        return self._run(task, settings, None) if isinstance(outcome.error, Outdated) else outcome
+
+    def _run(self, task: Task, settings: Settings, archive: Archive | None) -> Outcome:
+        stats, p = Stats(), NO_PARAMETERS if task.p is None else task.p
+        setup = self.prepare(task, settings, stats)
+        columns, events, integrator = setup.columns, None, None
+        if task.events is not None:
+            events = Events(task.events, () if task.p is None else (p,), task.y0)
+        width = columns.count * columns.n if columns else 0
+        setup.columns = columns if width else None
+        driver = Driver(task.t0, task.y0, task.times, task.dense, events, width)
+        if archive is not None:
+            setup.jit = Jit(archive, setup.problem.rhs, p, settings.calls_back or events is not None)
+        try:
+            integrator = setup.start()
+            if integrator is None:
+                driver.begin(task.y0, columns and columns.initial().ravel())
+            else:
+                y0 = setup.problem.rhs.outward(integrator.stepper.polynomial.state())
+                driver.begin(y0, setup.tangents and setup.tangents.state())
+                driver.run(integrator, setup.monitor, setup.tangents)
+        except Exception as error:
+            t = task.t0 if integrator is None else integrator.stepper.t
+            if isinstance(error, StepFailure) and archive is not None and setup.jit is not None:
+                error = self._blame(setup.jit, integrator, error)
+            return Outcome(driver, stats, columns, error, t)
+        finally:
+            if integrator is not None:  # they refer back to it, which would keep its factors alive
+                integrator.stepper.amendments.clear()
+        return Outcome(driver, stats, columns, None, task.bound)
+
+    def _blame(self, jit: Jit, integrator: Any, failure: StepFailure) -> StepFailure:
+        """Put a failure down to the recording if that is wrong at the last state."""
+        if integrator is None or not (jit.compiled and jit.archive.reused):
+            return failure
+        stepper = integrator.stepper
+        y = stepper.problem.rhs.shown(stepper.polynomial.state())
+        return Outdated() if jit.compare(stepper.nearest(stepper.t), y) is False else failure
