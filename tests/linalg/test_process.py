@@ -122,3 +122,13 @@ def test_an_endless_mesh_gets_a_warning():
     with pytest.warns(UserWarning, match="1.0e.10 steps"):
         res = solved(lambda t, y: -y, (0, 10), [1.0], fixed_step=1e-9, events=event)
     assert res.status == 1
+
+
+def test_a_solver_may_be_alive_when_the_process_ends():
+    code = """
+    A = laplacian(70)
+    solver = VTDMethod(lambda t, y: 1 - A @ y, 0, np.zeros(4900), 1, jac=-A, workers=2)
+    solver.step()
+    print(solver.status, solver.nlu > 0)
+    """
+    assert python(code) == ["running", "True"]

@@ -7,6 +7,7 @@ not do for these: its pools refuse work once the main thread has ended.
 
 from __future__ import annotations
 
+import atexit
 import os
 import threading
 import weakref
@@ -28,16 +29,41 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
+class _Thread(threading.Thread):
+    def __init__(self) -> None:
+        super().__init__(name="vtd_ivp", daemon=True)
+        self.jobs: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
+        self.boxes: dict[int, list[Solve]] = {}  # of the factors that it has made
+
+    def run(self) -> None:
+        with quiet():  # NumPy's error state belongs to a thread
+            while (job := self.jobs.get()) is not None:
+                job()
+                del job
+        for key in list(self.boxes):
+            self.drop(key)
+
+    def drop(self, key: int) -> None:
+        self.boxes.pop(key).clear()
+
+
+@atexit.register
+def _end_threads() -> None:
+    """Have all factors dropped, or SuperLU's own clean-up would make the process fail."""
+    for thread in threading.enumerate():
+        if isinstance(thread, _Thread):
+            thread.jobs.put(None)
+            thread.join()
+
+
 class Worker:
     """A thread that lives as long as this object and the factors that it has made."""
 
     def __init__(self) -> None:
-        self.jobs: SimpleQueue[Callable[[], Any] | None] = SimpleQueue()
-        self._thread = threading.Thread(
-            target=_serve, args=(self.jobs,), name="vtd_ivp", daemon=True
-        )
+        self.thread = _Thread()
+        self.jobs = self.thread.jobs
         try:
-            self._thread.start()
+            self.thread.start()
         except RuntimeError:  # at shutdown, or at the limit of threads: the caller does the work
             return
         weakref.finalize(self, self.jobs.put, None).atexit = False
@@ -45,7 +71,7 @@ class Worker:
     @property
     def alive(self) -> bool:
         """Whether the thread has started, and in this process."""
-        return self._thread.is_alive()
+        return self.thread.is_alive()
 
     def own(self, make: Callable[[], Solve]) -> Solve:
         """Call `make`, in this worker's thread, for a solve that the same thread will drop."""
@@ -55,19 +81,13 @@ class Worker:
 class _Owned:
     def __init__(self, solve: Solve, worker: Worker) -> None:
         self._box, self._worker = [solve], worker
+        worker.thread.boxes[id(self._box)] = self._box
 
     def __call__(self, b: Array) -> Array:
         return self._box[0](b)
 
     def __del__(self) -> None:
-        self._worker.jobs.put(self._box.clear)
-
-
-def _serve(jobs: SimpleQueue[Callable[[], Any] | None]) -> None:
-    with quiet():  # NumPy's error state belongs to a thread
-        while (job := jobs.get()) is not None:
-            job()
-            del job
+        self._worker.jobs.put(partial(self._worker.thread.drop, id(self._box)))
 
 
 def _settle(future: Future[Any], task: Callable[[], Any]) -> None:

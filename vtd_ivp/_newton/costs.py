@@ -47,7 +47,8 @@ class Costs:
             self.jacobian += JACOBIAN_PER_ENTRY[pattern.dense] * pattern.size
         stored = layout.name in ("dense", "banded")
         self.overhead = 0.0 if compiled and stored else PYTHON_OVERHEAD
-        self.jacobian += 0.0 if compiled else PYTHON_OVERHEAD
+        self.plain_overhead = 0.0 if compiled else PYTHON_OVERHEAD
+        self.jacobian += self.plain_overhead
         (factor, solve), (to_factor, to_solve, per_unknown) = layout.work(), LINEAR[layout.name]
         self.solve = (to_solve * solve + per_unknown * n / 2) / 2
         self.factor = (to_factor * factor + 2 * per_unknown * n) / 2

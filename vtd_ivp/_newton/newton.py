@@ -158,7 +158,7 @@ class Newton:
                 trouble = self._solve_affine() if self._affine else self._iterate()
             if trouble is None:
                 return None
-            self._stats.newton_failures += 1
+            self._stats.newton_failures += not self.reuse.plain  # which is no Newton's method
             self._wary = WARY
             self._aim()
             if not self.reuse.failed():

@@ -67,6 +67,7 @@ class Reuse:
         # The tangents rely on it also where the state rests, and shows no sign of its age.
         self._always = self._lavish or (problem.thorough and not self.constant)
         self._optional = problem.mass.identity and not (self.constant or self._always)
+        self._optional = self._optional and not callable(problem.linear_solver)
         self.start(False)
 
     def weigh(self, equations: Equations) -> None:
@@ -75,7 +76,7 @@ class Reuse:
         iteration = costs.iteration(stages)
         self.factor_cost = (stages * costs.factor + costs.overhead) / iteration
         self._jacobian_cost = costs.jacobian / iteration
-        self._plain_share = stages * costs.call / iteration
+        self._plain_share = (stages * costs.call + costs.plain_overhead) / iteration
         cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call
         cheap = cheap and self._jacobian_cost <= CHEAP_JACOBIAN
         self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else MIDDLE

@@ -125,6 +125,8 @@ class AdaptiveIntegrator(Integrator):
         if not solved:
             # Differences may have straddled a switch, so the next go the other way.
             jacobian.backward = not jacobian.backward
+            if self.stepper.fresh:  # it may start on one, so the Jacobian there is not kept
+                self.stepper.corrector.move_on(False)
             if jacobian.guessed or self._trouble is Trouble.LINEAR:
                 return True
         if self._setbacks < self._next_review:
