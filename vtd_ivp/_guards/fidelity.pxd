@@ -1,4 +1,5 @@
 from .._restarts.schedule cimport Schedule
+from .._jit.jit cimport Jit
 from .._stepper.stepper cimport Stepper
 from .guard cimport Guard
 
@@ -8,7 +9,7 @@ cdef int RARER
 cdef class Fidelity(Guard):
     cdef Stepper _stepper
     cdef Schedule _stops
-    cdef object _jit
+    cdef Jit _jit
     cdef bint _active, _watchful, _emulated, _relied_on
     cdef long long _version, _steps, _restarts, _due_step, _due_restart
     cdef double _trusted

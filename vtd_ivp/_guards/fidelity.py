@@ -12,7 +12,7 @@ from .guard import Guard
 
 # The first step is compared and then ever fewer, by this factor; so is the last one. Among the
 # restarts ever fewer have the steps on both sides compared.
-RARER = 8
+RARER = 16
 NEVER = 2**60
 
 

@@ -92,11 +92,11 @@ class Growth(Guard):
         h, entries = stepper.polynomial.h, stepper.corrector.linearization()[2]
         moving = stepper.polynomial.series().any(axis=0)
         z = growing_modes(stepper.problem, stepper.layout, entries, h, stepper.degree + 1.0, moving)
-        z = z[(z.real > growth) & (abs(z) > reach)]
-        if not z.size:
-            return 0.0
-        self._rate = z.real[abs(z).argmax()] / abs(h)
-        return abs(z).max()
+        fastest = 0.0
+        for mode in z:
+            if mode.real > growth and abs(mode) > max(reach, fastest):
+                fastest, self._rate = abs(mode), mode.real / abs(h)
+        return fastest
 
     def _follow(self, end: float, h: float) -> float:
         self._exponent, self._steps, self._checked = (

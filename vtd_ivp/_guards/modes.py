@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from math import inf, isfinite
+
 import numpy as np
+from scipy.linalg import lapack
 
 from .._common import Array, quiet
 from .._linalg.layout import Layout, LinearSolverError
@@ -22,13 +25,13 @@ INFINITE = 1e7
 
 def growing_modes(
     problem: Problem, layout: Layout, entries: Array, h: float, shift: float, moving: Array
-) -> Array:
+) -> list[complex]:
     """Return the eigenvalues of h J that clearly grow, as far as the moving components have them."""
     mass = problem.mass
     if not mass.identity:
         moving = moving | (mass.diagonal == 0)
-    if not moving.any():
-        return np.zeros(0)
+    if not np.count_nonzero(moving):
+        return []
     try:
         with quiet():
             if problem.rhs.n > LARGEST_DENSE:
@@ -36,20 +39,29 @@ def growing_modes(
             else:
                 z = _eigenvalues(problem, entries, h, shift, moving)
     except (LinearSolverError, np.linalg.LinAlgError):
-        return np.zeros(0)
-    z = z[abs(z) < (INFINITE if mass.singular else np.inf)]
-    return z[z.real > RELATIVE_NOISE * abs(z) + ABSOLUTE_NOISE * abs(z).max(initial=0)]
+        return []
+    finite = [each for each in z.tolist() if abs(each) < (INFINITE if mass.singular else inf)]
+    noise = ABSOLUTE_NOISE * max(map(abs, finite), default=0)
+    return [each for each in finite if each.real > RELATIVE_NOISE * abs(each) + noise]
+
+
+def _spectrum(matrix: Array) -> Array:
+    if matrix.dtype.kind == "c" or not isfinite(sum(matrix.ravel().tolist())):
+        return np.linalg.eigvals(matrix)
+    real, imag, *_, info = lapack.dgeev(matrix, 0, 0)  # in a third of the time
+    return np.array([] if info else list(map(complex, real.tolist(), imag.tolist())), complex)
 
 
 def _eigenvalues(problem: Problem, entries: Array, h: float, shift: float, moving: Array) -> Array:
-    jacobian = h * problem.jacobian.pattern.full(entries)[moving][:, moving]
+    jacobian = h * problem.jacobian.pattern.full(entries)
+    if np.count_nonzero(moving) < len(moving):
+        jacobian = jacobian[moving][:, moving]
     if problem.mass.identity:
-        return np.linalg.eigvals(jacobian)
+        return _spectrum(jacobian)
     mass = problem.mass.pattern.full(problem.mass.values)[moving][:, moving]
     shifted = shift * mass - jacobian
     rows = abs(shifted).sum(axis=1, keepdims=True)
-    inverses = np.linalg.eigvals(np.linalg.solve(shifted / rows, mass / rows))
-    return shift - 1 / inverses.astype(complex)
+    return shift - 1 / _spectrum(np.linalg.solve(shifted / rows, mass / rows))
 
 
 def _ritz_values(

@@ -18,10 +18,14 @@ class RecordedJacobian(DifferencedJacobian):
     """Exact entries, and differences where those are not finite or the recording is given up."""
 
     def __init__(self, problem: Problem, jit: Jit) -> None:
-        pattern, program = jit.made(recording.jacobian)
-        super().__init__(problem.rhs, pattern, problem.tolerance, problem.arithmetic)
+        super().__init__(problem.rhs, problem.jacobian.pattern, problem.tolerance, problem.arithmetic)
         self.jit, self.exact, self.survival = jit, True, problem.jacobian.survival
-        jit.slopes.load(program, jit.p)
+        self.start()
+
+    def start(self) -> None:
+        """Take the pattern and the program of the first path."""
+        self.pattern, program = self.jit.made(recording.jacobian)
+        self.jit.slopes.load(program, self.jit.p)
 
     def _entries(self, t: Any, y: Array, change: Array) -> Array:
         jit = self.jit

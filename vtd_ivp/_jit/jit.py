@@ -51,11 +51,12 @@ class Jit:
         self._plain = RightHandSide(rhs.fun, rhs.size, rhs.user_dtype, rhs.vectorized, rhs.stats, paired)
         self.machine, self.slopes = archive.engine.Machine(), archive.engine.Machine()
         self._spare: Any = None
-        self.recording: Recording | None = None
-        self.active, self.compiled, self.version = not archive.hopeless, False, 0
+        self.version = 0
 
     def start(self, t: float, y: Array) -> bool:
         """Record the first path, and tell whether that has worked."""
+        self.recording: Recording | None = None
+        self.active, self.compiled = not self.archive.hopeless, False
         if self.active:
             self._extend(t, y)
         self.active = self.active and self.recording is not None

@@ -47,6 +47,7 @@ class Layout(ABC):
     direct = True
     threadable = False
     rank: Any = None  # where each row and column has moved to
+    stateless = False  # whether its factors are the same whatever it has factorised before
     arranged = True  # false until a first factorisation has fixed the order of the unknowns
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:
@@ -109,7 +110,7 @@ class Layout(ABC):
 class DenseLayout(Layout):
     """A full matrix, column by column."""
 
-    name = "dense"
+    name, stateless = "dense", True
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:
         super().__init__(patterns)
@@ -139,7 +140,7 @@ class DenseLayout(Layout):
 class BandLayout(Layout):
     """LAPACK's band storage of the matrix whose row and column i have moved to `rank[i]`."""
 
-    name = "banded"
+    name, stateless = "banded", True
 
     def __init__(self, patterns: Sequence[Pattern], rank: Array) -> None:
         super().__init__(patterns)

@@ -22,7 +22,8 @@ cdef class Track:
 @cython.final
 cdef class Driver:
     cdef readonly list ends, pieces
-    cdef readonly object events
+    cdef readonly object events, columns
+    cdef object _y0, _functions
     cdef readonly Track states, tangents
     cdef readonly bint terminated
     cdef list _times
@@ -30,4 +31,7 @@ cdef class Driver:
 
     @cython.locals(stepper=Stepper, stops=Stops, stats=Stats, end=double, count=Py_ssize_t,
                    endless=bint, times=list)
+    cdef _step_through(self, Integrator integrator, monitor, tangents)
     cpdef run(self, Integrator integrator, monitor, tangents)
+    cpdef expect(self, p, columns)
+    cpdef dict stats(self, setup)

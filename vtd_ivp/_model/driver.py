@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ import numpy as np
 from .._common import Array, breathe
 from .._output.interpolant import Interpolant, Step
 from .._run.integrator import Integrator
+from .._sensitivity.columns import Columns
+from .._stats import Stats
+from .events import Events
 
 
 class Track:
@@ -54,25 +58,48 @@ class Driver:
         Whether an event has ended the run.
     """
 
-    def __init__(
-        self, t0: float, y0: Array, times: Array | None, dense: bool, events: Any, width: int
-    ) -> None:
-        self.ends, self.events, self.terminated = [t0], events, False
+    def __init__(self, t0: float, y0: Array, times: Array | None, dense: bool, events: Any) -> None:
+        self.ends, self.terminated, self._y0, self._functions = [t0], False, y0, events
         self.pieces: list[Interpolant] | None = [] if dense else None
         self.states = Track(times, y0)
-        self.tangents = Track(times, np.full(width, np.nan)) if width else None
+        self.events: Events | None = None
+        self.columns: Columns | None = None
+        self.tangents: Track | None = None
         self._times: list[float] = [] if times is None else times.tolist()
         self._every = times is None
 
-    def begin(self, y0: Array, tangents: Array | None) -> None:
-        """Take the values at the start."""
-        count = 1 if self._times and self._times[0] == self.ends[0] else 0
-        self.states.begin(y0, count)
-        if self.tangents is not None and tangents is not None:
-            self.tangents.begin(tangents, count)
+    def expect(self, p: Array | None, columns: Columns | None) -> None:
+        """Make room for the events and the sensitivities."""
+        if self._functions is not None:
+            self.events = Events(self._functions, () if p is None else (p.copy(),), self._y0)
+        if columns is not None:
+            self.columns = columns
+            self.tangents = Track(self.states.times, np.full(columns.count * columns.n, np.nan))
 
-    def run(self, integrator: Integrator, monitor: Any, tangents: Any) -> None:
-        """Make all steps, or raise what one of them does."""
+    def stats(self, setup: Any) -> dict[str, Any]:
+        """Return the counters, and give the dense output a copy of them."""
+        stats = Stats() if setup is None else setup.stats
+        if self.pieces:
+            stats = copy.copy(stats)
+            for piece in self.pieces:
+                piece.stats = stats
+        return stats.as_dict()
+
+    def run(self, integrator: Integrator | None, monitor: Any, tangents: Any) -> None:
+        """Make all steps, if there are any to make, or raise what one of them does."""
+        count = 1 if self._times and self._times[0] == self.ends[0] else 0
+        if count or self._every:
+            y0 = self._y0
+            if integrator is not None:  # it may have been made consistent
+                y0 = integrator.stepper.polynomial.state().view(y0.dtype)
+            self.states.begin(y0, count)
+            if self.tangents is not None:
+                first = self.columns.initial().ravel() if tangents is None else tangents.state()
+                self.tangents.begin(first, count)
+        if integrator is not None:
+            self._step_through(integrator, monitor, tangents)
+
+    def _step_through(self, integrator: Integrator, monitor: Any, tangents: Any) -> None:
         stepper, stops, times = integrator.stepper, integrator.stops, self._times
         stats, count, endless = stepper.stats, self.states.count, stops.endless
         while not self.terminated and (stepper.t != stops.bound or endless):
@@ -88,7 +115,7 @@ class Driver:
                 count += 1
             if self._every or count > self.states.count:
                 self.states.take(stepper.output(), end, count)
-                if self.tangents is not None:
+                if tangents is not None:
                     self.tangents.take(tangents.output(), end, count)
             if self._every or self.pieces is not None:
                 self.ends.append(end)

@@ -48,15 +48,9 @@ def member(task: Task, index: Any) -> Task:
 def solve_chunk(solver: Solver, task: Task, members: int, options: dict[str, Any]) -> tuple[dict[str, Array], str | None]:
     """Return the fields of some members, and why `fun` was not recorded."""
     fields, settings = _blank(task, members), solver.settings(member(task, 0), options)
-    if task.p is not None:
-        task.p.flags.writeable = False
     for index in range(members):
         own = member(task, index)
-        try:
-            outcome = solver.solve(own, settings)
-        except Exception as error:  # from `jac` or `mass` at the start, or a bad `y0`
-            fields["message"][index] = f"{type(error).__name__}: {error}"
-            continue
+        outcome = solver.solve(own, settings)
         for name, values in {"y": outcome.driver.states.rows().T, **derivatives_of(own, outcome)}.items():
             fields[name][index, ..., : values.shape[-1]] = values
         fields["success"][index], fields["message"][index] = outcome.error is None, message_of(outcome)

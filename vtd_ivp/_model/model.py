@@ -206,7 +206,6 @@ def _task(
     y0 = request.read_vectors("`y0`", y0, axes, True)
     if p is not None:
         p = request.read_vectors("`p`", p, axes, False)
-        p.flags.writeable = False
     times = None if t_eval is None else request.read_times(t_eval, t0, bound)
     events = None if events is None else read_events(events)
     return Task(t0, bound, y0, p, times, dense, events, request.read_kinds(sensitivities, p))

@@ -38,24 +38,24 @@ def result_of(task: Task, outcome: Outcome) -> OptimizeResult:
         sol=sol,
         t_events=events and [np.array(times) for times in events.times],
         y_events=events and [np.array(states) for states in events.states],
-        nfev=stats.nfev,
-        njev=stats.njev,
-        nlu=stats.nlu,
+        nfev=stats["nfev"],
+        njev=stats["njev"],
+        nlu=stats["nlu"],
         status=-1 if failed else int(driver.terminated),
         message=message_of(outcome),
         success=not failed,
-        stats=stats.as_dict(),
+        stats=stats,
     )
-    if outcome.columns is not None:
+    if driver.columns is not None:
         result.update(derivatives_of(task, outcome))
     return result
 
 
 def derivatives_of(task: Task, outcome: Outcome) -> dict[str, np.ndarray]:
     """Return the sensitivities that were asked for, by name."""
-    driver, columns = outcome.driver, outcome.columns
+    driver, columns = outcome.driver, outcome.driver.columns
     if columns is None:
         return {}
-    rows = np.zeros((len(driver.states.rows()), 0)) if driver.tangents is None else driver.tangents.rows()
+    rows = np.zeros((len(driver.states.rows()), 0)) if columns.count == 0 else driver.tangents.rows()
     both = zip(("dy_dp", "dy_dy0"), columns.derivatives(rows), task.kinds, strict=True)
     return {name: values for name, values, wanted in both if wanted}

@@ -13,16 +13,19 @@ from .._jit.archive import Archive, Notice, Outdated
 from .._jit.jit import NO_PARAMETERS, Jit
 from .._problem.affine import as_affine
 from .._problem.native import Native, as_function
+from .._run.integrator import Integrator
 from .._sensitivity.columns import Columns
 from .._setup.settings import Settings
 from .._setup.setup import Setup
 from .._stats import Stats
 from .driver import Driver
-from .events import Events
 from .request import require_differentiable
 
 # Checked options are kept for this many different calls.
 MOST_SETTINGS = 32
+# The memory of a solve is kept for the next up to this many equations. Beyond, it counts for more
+# than the time to set it up.
+LARGEST_KEPT = 2000
 PLAIN_OPTIONS = {float, int, bool, str, type(None), np.float64}
 
 
@@ -43,8 +46,7 @@ class Outcome(NamedTuple):
     """A run that has ended; `error` is what has stopped it early."""
 
     driver: Driver
-    stats: Stats
-    columns: Columns | None
+    stats: dict[str, Any]
     error: Exception | None
     t: float
 
@@ -53,7 +55,7 @@ def with_parameters(function: Any, p: Array) -> Any:
     """Return a function of t and y."""
     if isinstance(function, Native):
         return function.with_data(p)
-    return lambda t, y: function(t, y, p)
+    return lambda t, y: function(t, y, p.copy())
 
 
 class Solver:
@@ -63,6 +65,7 @@ class Solver:
         self.fun, self.options, self.notice = as_function(fun), options, notice
         self._settings: dict[Any, Settings] = {}
         self._archives: dict[Any, Archive] = {}
+        self._idle: dict[str, Setup] = {}  # that of the last solve, if it can serve again
 
     def settings(self, task: Task, options: dict[str, Any]) -> Settings:
         """Return the checked options. Only those that cannot have changed are used again."""
@@ -116,50 +119,68 @@ class Solver:
         """Run on the recordings at hand, or on new ones if those are outdated, or else plainly."""
         if not settings.jit or isinstance(self.fun, Native) or not len(task.y0):
             return self._run(task, settings, None)
-        shape = (len(task.y0), 1) if settings.vectorized else task.y0.shape
-        key = shape, task.y0.dtype.kind == "c", None if task.p is None else len(task.p)
+        key = task.y0.shape, task.y0.dtype.kind, settings.vectorized, task.p is None or task.p.shape
         archive = self._archives.get(key)
         if archive is not None and not archive.changed():
             outcome = self._run(task, settings, archive)
             if not isinstance(outcome.error, Outdated):
                 return outcome
-        archive = Archive(self.fun, *key, self.notice)
+        shape = (len(task.y0), 1) if settings.vectorized else task.y0.shape
+        m = None if task.p is None else len(task.p)
+        archive = Archive(self.fun, shape, task.y0.dtype.kind == "c", m, self.notice)
         outcome = self._run(task, settings, archive)
         archive.reused, self._archives[key] = True, archive
         return self._run(task, settings, None) if isinstance(outcome.error, Outdated) else outcome
 
     def _run(self, task: Task, settings: Settings, archive: Archive | None) -> Outcome:
-        stats, p = Stats(), NO_PARAMETERS if task.p is None else task.p
-        setup = self.prepare(task, settings, stats)
-        columns, events, integrator = setup.columns, None, None
-        if task.events is not None:
-            events = Events(task.events, () if task.p is None else (p,), task.y0)
-        width = columns.count * columns.n if columns else 0
-        setup.columns = columns if width else None
-        driver = Driver(task.t0, task.y0, task.times, task.dense, events, width)
-        if archive is not None:
-            setup.jit = Jit(archive, setup.problem.rhs, p, settings.calls_back or events is not None)
+        # Whoever takes it has it alone, so threads need no lock.
+        setup, integrator = self._idle.pop("setup", None), None
+        watchful = settings.calls_back or task.events is not None
+        driver = Driver(task.t0, task.y0, task.times, task.dense, task.events)
         try:
-            integrator = setup.start()
+            if setup is not None and setup.settings is settings and setup.jit.archive is archive:
+                integrator = self._again(setup, task, watchful)
             if integrator is None:
-                driver.begin(task.y0, columns and columns.initial().ravel())
+                setup = None
+                setup = self._anew(task, settings, archive, watchful)
+                driver.expect(task.p, setup.columns)
+                integrator = setup.start()
             else:
-                y0 = setup.problem.rhs.outward(integrator.stepper.polynomial.state())
-                driver.begin(y0, setup.tangents and setup.tangents.state())
-                driver.run(integrator, setup.monitor, setup.tangents)
+                driver.expect(task.p, None)
+            driver.run(integrator, setup.monitor, setup.tangents)
         except Exception as error:
-            t = task.t0 if integrator is None else integrator.stepper.t
-            if isinstance(error, StepFailure) and archive is not None and setup.jit is not None:
+            if isinstance(error, StepFailure) and integrator is not None and setup.jit is not None:
                 error = self._blame(setup.jit, integrator, error)
-            return Outcome(driver, stats, columns, error, t)
+            t = task.t0 if integrator is None else integrator.stepper.t
+            return Outcome(driver, driver.stats(setup), error, t)
         finally:
             if integrator is not None:  # they refer back to it, which would keep its factors alive
                 integrator.stepper.amendments.clear()
-        return Outcome(driver, stats, columns, None, task.bound)
+        outcome = Outcome(driver, driver.stats(setup), None, task.bound)
+        if integrator is not None and len(task.y0) <= LARGEST_KEPT and setup.reusable():
+            self._idle["setup"] = setup
+        return outcome
 
-    def _blame(self, jit: Jit, integrator: Any, failure: StepFailure) -> StepFailure:
+    def _again(self, setup: Setup, task: Task, watchful: bool) -> Integrator | None:
+        if task.kinds[0] or task.kinds[1]:
+            return None
+        if task.p is not None:
+            setup.jit.p[:] = task.p
+        setup.jit.watchful = watchful
+        return setup.again(task.t0, task.y0, task.bound)
+
+    def _anew(self, task: Task, settings: Settings, archive: Archive | None, watchful: bool) -> Setup:
+        if task.p is not None:  # later solves will fill this array again
+            task = task._replace(p=task.p.copy())
+        setup = self.prepare(task, settings, Stats())
+        if archive is not None:
+            p = NO_PARAMETERS if task.p is None else task.p
+            setup.jit = Jit(archive, setup.problem.rhs, p, watchful)
+        return setup
+
+    def _blame(self, jit: Jit, integrator: Integrator, failure: StepFailure) -> StepFailure:
         """Put a failure down to the recording if that is wrong at the last state."""
-        if integrator is None or not (jit.compiled and jit.archive.reused):
+        if not (jit.compiled and jit.archive.reused):
             return failure
         stepper = integrator.stepper
         y = stepper.problem.rhs.shown(stepper.polynomial.state())

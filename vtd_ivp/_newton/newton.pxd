@@ -25,6 +25,7 @@ cdef class Newton:
     cdef int _limit, _wary
     cdef double _significant, _strictness, _share, _least, _enough, _faint, _factored, _rate
 
+    cpdef reset(self)
     cdef _aim(self)
     cpdef use(self, equations)
     cpdef start(self, bint known)

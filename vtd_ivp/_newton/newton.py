@@ -115,10 +115,15 @@ class Newton:
             if tolerance.excess is not None:
                 self._strictness = HIGHER_INDEX_STRICTNESS
                 self._limit += HIGHER_INDEX_ITERATIONS
-        self._aim()
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         self._corrector.sweep_share = SWEEP_SHARE if self._double else SOLVE_ROUNDINGS * EPS
-        self._factored, self._rate, self._wary = nan, 1.0, 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that a run has taught."""
+        self._factored, self._rate, self._wary, self._corrector.rate = nan, 1.0, 0, 0.0
+        self.reuse.reset()
+        self._aim()
 
     def _aim(self) -> None:
         patience = 1.0 if self._fixed else 1.0 + self._stats.newton_failures / PATIENT_FAILURES

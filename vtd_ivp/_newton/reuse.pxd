@@ -20,11 +20,12 @@ cdef class Reuse:
     cdef bint _lavish, _always, _fill_known, _due, _optional
     cdef Corrector _corrector
     cdef double _jacobian_cost, _step, _plain_cost, _plain_share, _waste, _allowance
-    cdef int _needed, _eager, _patience, _failures, _wait
+    cdef int _stages, _needed, _eager, _patience, _failures, _wait
     cdef long long _age, _steps, _spent
 
     @cython.locals(stages=int)
     cpdef weigh(self, equations)
+    cpdef reset(self)
     cpdef factored(self)
     cpdef start(self, bint known)
     cpdef tuple renewal(self, double h, bint factored)

@@ -56,9 +56,7 @@ class Reuse:
     """
 
     def __init__(self, problem: Problem, layout: Layout, corrector: Corrector) -> None:
-        self._corrector, self.plain, self._failures, self._wait = corrector, False, 0, 0
-        self._steps = self._spent = 0  # and their iterations, since the last change
-        self._plain_cost = self._allowance = 0.0
+        self._corrector = corrector
         self._problem, self._layout, self._stats = problem, layout, problem.stats
         self.constant = problem.jacobian.constant and problem.mass.function is None
         # Hundreds of digits repay a Jacobian that is new in each step and exact at each node.
@@ -68,11 +66,19 @@ class Reuse:
         self._always = self._lavish or (problem.thorough and not self.constant)
         self._optional = problem.mass.identity and not (self.constant or self._always)
         self._optional = self._optional and not callable(problem.linear_solver)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all that a run has taught."""
+        self.plain, self._failures, self._wait = False, 0, 0
+        self._steps = self._spent = 0  # and their iterations, since the last change
+        self._plain_cost = self._allowance = 0.0
         self.start(False)
 
     def weigh(self, equations: Equations) -> None:
         """Estimate the costs for these equations."""
-        self._equations, costs, stages = equations, self.costs, equations.tableau.stages
+        self._equations, costs = equations, self.costs
+        self._stages = stages = equations.tableau.stages
         iteration = costs.iteration(stages)
         self.factor_cost = (stages * costs.factor + costs.overhead) / iteration
         self._jacobian_cost = costs.jacobian / iteration
@@ -118,7 +124,7 @@ class Reuse:
         self._wait -= 1
         if self._wait >= 0 or self._plain_cost * self._steps > price + self._spent:
             return False
-        if not self._corrector.calm(-inf, MILD * self._equations.tableau.stages):
+        if not self._corrector.calm(-inf, MILD * self._stages):
             return False
         self._corrector.adopt(None)
         self._due, self.plain, self._waste, self._steps, self._spent = False, True, 0, 0, 0

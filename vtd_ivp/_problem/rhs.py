@@ -76,7 +76,8 @@ class RightHandSide:
             if values is not None:
                 return values.view(self.dtype)
         try:
-            value = self.fun(float(t), self.outward(y).reshape(self.shape).copy())
+            y = self.outward(y).reshape(self.shape) if self.split or self.vectorized else y
+            value = self.fun(float(t), y.copy())
         except Exception as error:
             if not self.excuse(error):
                 raise
@@ -139,6 +140,8 @@ class RightHandSide:
 
     def convert(self, value: Any) -> Array:
         """Return a result of `fun` as a new vector."""
+        if type(value) is np.ndarray and value.dtype is self.dtype is self.user_dtype:
+            return self.as_vector(value.copy())
         return self.inward(self.as_vector(numbers("The result of `fun`", value, self.user_dtype)))
 
     def as_vector(self, value: Array) -> Array:

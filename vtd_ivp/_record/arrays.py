@@ -20,6 +20,7 @@ from .kinds import COMPLEXES, NUMPY, TRUTH, TRUTHS
 from .value import Complex, Symbol, Value, make, select
 
 ndarray = np.ndarray
+SCALARS, SEQUENCES = (Symbol, float, int), (list, tuple)
 # A larger array that is computed from constants stays one of floats.
 LARGEST_CONVERTED = 20_000
 # Python's operators serve for these, in NumPy's loops over objects.
@@ -46,7 +47,7 @@ def bare(thing: Any) -> Any:
     """Return arrays as plain ndarrays, also within sequences."""
     if type(thing) is Array:
         return thing.view(ndarray)
-    if isinstance(thing, list | tuple):
+    if isinstance(thing, SEQUENCES):
         return (list if isinstance(thing, list) else tuple)(map(bare, thing))
     return real(thing)
 
@@ -55,13 +56,18 @@ def has_symbols(thing: Any) -> bool:
     """Tell whether there is a symbol in something."""
     if isinstance(thing, ndarray):
         thing = thing.view(ndarray)
-        return thing.dtype.hasobject and not {Value, Complex}.isdisjoint(map(type, thing.flat))
-    return any(map(has_symbols, thing)) if isinstance(thing, list | tuple) else isinstance(thing, Symbol)
+        return thing.dtype.hasobject and has_symbols(thing.ravel().tolist())
+    if isinstance(thing, SEQUENCES):
+        for entry in thing:
+            if type(entry) is not float and has_symbols(entry):
+                return True
+        return False
+    return isinstance(thing, Symbol)
 
 
 def constant(thing: Any) -> Any:
     """Return something without symbols as a plain call would have it, but read-only."""
-    if isinstance(thing, list | tuple):
+    if isinstance(thing, SEQUENCES):
         return (list if isinstance(thing, list) else tuple)(map(constant, thing))
     if type(thing) is not Array:
         return real(thing)
@@ -86,18 +92,33 @@ def objects(thing: Any) -> np.ndarray:
     """Return an array-like as a plain ndarray, which holds objects if it has symbols."""
     if isinstance(thing, ndarray):
         return thing.view(ndarray)
+    if type(thing) is list and _is_flat(thing):  # as most results are
+        array = np.empty(len(thing), object)
+        for i in range(len(thing)):
+            array[i] = as_number(thing[i])
+        return array
     if not has_symbols(thing):
         return np.asarray(constant(thing))
     array = np.array(_listed(thing), dtype=object)
     entries = array.ravel().tolist()
-    if any(isinstance(entry, list) for entry in entries):
+    if list in map(type, entries):
         raise ValueError("the rows of an array differ in length")
     array.ravel()[:] = list(map(from_numpy if all(map(is_truth, entries)) else as_number, entries))
     return array
 
 
+def _is_flat(entries: list[Any]) -> bool:
+    numbers = False
+    for entry in entries:
+        if type(entry) is Value:
+            numbers = numbers or not entry.kind & TRUTH
+        elif type(entry) is not float and type(entry) is not int:
+            return False
+    return numbers
+
+
 def _listed(thing: Any) -> Any:
-    if isinstance(thing, list | tuple):
+    if isinstance(thing, SEQUENCES):
         return list(map(_listed, thing))
     return thing.tolist() if isinstance(thing, ndarray) else thing
 
@@ -126,7 +147,7 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, An
     """Serve ``__array_ufunc__``."""
     if method == "__call__" and not options and len(inputs) == ufunc.nin:
         first, last = inputs[0], inputs[-1]
-        scalars = isinstance(first, Symbol | float | int) and isinstance(last, Symbol | float | int)
+        scalars = isinstance(first, SCALARS) and isinstance(last, SCALARS)
         if scalars and (isinstance(first, Symbol) or isinstance(last, Symbol)):
             return rule_of(ufunc)(*inputs)
     if method == "at":
@@ -277,7 +298,7 @@ class Array(ndarray):
         require_writable(array)
         if not array.dtype.hasobject:
             value = bare(value) if has_symbols(value) else constant(value)
-        elif not isinstance(value, ndarray | list | tuple):
+        elif not isinstance(value, (ndarray, list, tuple)):
             value = as_number(value)
         else:
             value = objects(value)

@@ -1,6 +1,7 @@
 cimport cython
 
 from .._engine.interface cimport Probe
+from .._jit.jit cimport Jit
 from .._stepper.stepper cimport Stepper
 from .._tape.timetable cimport Entry, Timetable
 from .stops cimport Stops
@@ -9,7 +10,7 @@ cdef double CONTINUOUS
 
 
 cdef class Schedule(Stops):
-    cdef object _jit
+    cdef Jit _jit
     cdef long long _version
     cdef Timetable _timetable
 

@@ -1,5 +1,6 @@
 cimport cython
 
+from .._jit.jit cimport Jit
 from .._stepper.stepper cimport Stepper
 from .locator cimport Finder
 
@@ -9,7 +10,8 @@ cdef int PARTS, KINKS, STEPS_PER_KINK
 
 cdef class Switches(Finder):
     cdef Stepper _stepper
-    cdef object _jit, _rhs, _machine
+    cdef Jit _jit
+    cdef object _rhs, _machine
     cdef long long _version, _kinks
     cdef double _precision, _span
     cdef readonly bint thorough

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, StepFailure
+from .._common import EPS, Array, StepFailure
 from .._control.controller import Controller
 from .._control.estimate import Estimate
 from .._guards.bursts import Bursts
@@ -72,7 +72,8 @@ class Setup:
         stats: Stats,
     ) -> None:
         _check_span(t0, bound)
-        self._t0, self._y0, self._bound = t0, y0, bound
+        self.settings, self._t0, self._y0, self._bound = settings, t0, y0, bound
+        self.stats = stats
         self.limits, self.method = settings.limits, settings.method(y0)
         options.check_first_step(self.limits, abs(bound - t0))
         self.mesh = settings.mesh and options.read_mesh(*settings.mesh, t0, bound, self.limits)
@@ -98,7 +99,8 @@ class Setup:
         if len(self._y0) == 0 or self._t0 == self._bound:
             return None
         y0 = self.problem.rhs.inward(self._y0)
-        return self._integrator(self._t0, y0, self._bound, self.limits)
+        stepper = self._stepper_at(self._t0, y0, self._bound, self.limits)
+        return self._integrator(stepper, y0, self._bound, self.limits)
 
     def try_start(self) -> Integrator | None:
         """Like `start`, but leave a failure to `restart`."""
@@ -106,6 +108,45 @@ class Setup:
             return self.start()
         except StepFailure:
             return None
+
+    def reusable(self) -> bool:
+        """Tell whether the run that has ended has left nothing behind that `again` would miss."""
+        stepper, problem = self._stepper, self.problem
+        if stepper is None or self.jit is None or not (self.jit.compiled and self.method.plain):
+            return False
+        if not (self.mesh is None and self.monitor is None and self.tangents is None):
+            return False
+        jacobian, rhs = problem.jacobian, problem.rhs
+        if not (jacobian.exact or jacobian.constant) or jacobian.backward or problem.mass.function:
+            return False
+        settled = rhs.noise == EPS and (rhs.floor is None or stepper.builds == 1)
+        return settled and not getattr(jacobian, "passes", 0) and stepper.layout.stateless
+
+    def again(self, t0: float, y0: Array, bound: float) -> Integrator | None:
+        """Start another run in this one's memory, with the results that a new one would have.
+
+        Return None if it would need other matrices or another method.
+        """
+        problem, stepper, jit = self.problem, self._stepper, self.jit
+        _check_span(t0, bound)
+        span, rhs, first = abs(bound - t0), problem.rhs, self._first_recording
+        options.check_first_step(self.limits, span)
+        if rhs.floor is not None:
+            options.require_nonnegative(rhs.floor.declared, y0)
+        y = rhs.inward(y0)
+        if self.settings.method(y0) is not self.method or not 0 < span < inf:
+            return None
+        problem.stats.reset()
+        if not jit.start(after(t0, bound, self.limits.tstops), rhs.shown(y)) or jit.recording is not first:
+            return None
+        if problem.jacobian.exact:
+            problem.jacobian.start()
+        if stepper.outgrown() or (span != problem.tolerance.time_scale and problem.tolerance.excess is not None):
+            return None
+        problem.tolerance.time_scale, rhs.error, self._controller = span, None, None
+        problem.watch_signs(y)
+        stepper.reset(t0, y)
+        return self._integrator(stepper, y, bound, self.limits)
 
     def restart(self, t: Any, y: Any, bound: Any, max_step: Any) -> Integrator:
         """Return an integrator for values that were assigned to a solver."""
@@ -123,7 +164,8 @@ class Setup:
             limits.first_step = None
         if self._t0 == self._bound and 0 < abs(bound - t) < inf:
             self.problem.tolerance.time_scale = abs(bound - t)
-        return self._integrator(t, rhs.inward(state), bound, limits)
+        state = rhs.inward(state)
+        return self._integrator(self._stepper_at(t, state, bound, limits), state, bound, limits)
 
     def _stepper_at(self, t: float, y: Array, bound: float, limits: Limits) -> Stepper:
         problem = self.problem
@@ -131,16 +173,17 @@ class Setup:
         if self._stepper is not None:
             self._stepper.move(t, y)
             return self._stepper
-        problem.thorough = self.columns is not None
+        problem.thorough = self.columns is not None and self.columns.count > 0
         start = after(t, bound, limits.tstops)
         if self.jit is not None and not start_recording(problem, self.jit, start, y):
             self.jit = None
+        self._first_recording = self.jit and self.jit.recording
         settle_pattern(problem, self.method, start, y)
         self._stepper = Stepper(problem, self.method, t, y, self.mesh is not None)
         return self._stepper
 
-    def _integrator(self, t: float, y: Array, bound: float, limits: Limits) -> Integrator:
-        problem, stepper = self.problem, self._stepper_at(t, y, bound, limits)
+    def _integrator(self, stepper: Stepper, y: Array, bound: float, limits: Limits) -> Integrator:
+        problem, t = self.problem, stepper.t
         guards: list[Guard] = []
         if self.jit is None:
             stops = Stops(stepper, bound, limits.tstops)
@@ -162,7 +205,8 @@ class Setup:
         self, stepper: Stepper, stops: Stops, limits: Limits, guards: list[Guard]
     ) -> Integrator:
         if self._controller is None:
-            self.tangents = self.columns and Tangents(stepper, self.columns)
+            if self.problem.thorough:
+                self.tangents = Tangents(stepper, self.columns)
             self._controller = Controller(stepper, self.tangents or Estimate())
         controller, switches = self._controller, None
         controller.start(limits, stops.direction)

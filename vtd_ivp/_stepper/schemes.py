@@ -24,20 +24,15 @@ class Schemes:
         self.derivatives = Derivatives(problem, method.fun_taylor, 2 * self.r - self.k + 1)
         # A Gauss rule leaves the highest inherited coefficient of an odd k uncontrolled.
         self.rederive = self._quadrature is not None and self.k % 2 == 1
-        self._known: dict[int, equations.Equations] = {}
 
     def equations(self, r: int) -> equations.Equations:
         """Return the equations for a degree."""
-        if r not in self._known:
-            problem, table = self._problem, tableau(r, self.k, self._problem.arithmetic)
-            if self._quadrature is not None:
-                built = equations.gauss(problem, table, self.derivatives, self._quadrature)
-            elif self._method.cascade and self.k < r:
-                built = equations.cascade(problem, table, self.derivatives)
-            else:
-                built = equations.collocation(problem, table, self.derivatives)
-            self._known[r] = built
-        return self._known[r]
+        problem, table = self._problem, tableau(r, self.k, self._problem.arithmetic)
+        if self._quadrature is not None:
+            return equations.gauss(problem, table, self.derivatives, self._quadrature)
+        if self._method.cascade and self.k < r:
+            return equations.cascade(problem, table, self.derivatives)
+        return equations.collocation(problem, table, self.derivatives)
 
     def derive(self, polynomial: Polynomial, step: Interval, afresh: bool) -> bool:
         """Take the derivatives at the left end from the equation; tell whether they are finite."""

@@ -16,18 +16,22 @@ cdef class Stepper:
     cdef readonly Newton newton
     cdef readonly list amendments
     cdef readonly double t_old, tried, earliest, latest
-    cdef readonly int degree
+    cdef readonly int degree, builds
+    cdef int _first_degree
+    cdef dict _known
     cdef readonly bint fresh, was_fresh, bridged
     cdef public double t
     cdef public int iterations
     cdef public bint jumped
-    cdef object _schemes, _postprocessor, _made
+    cdef object _schemes, _postprocessor, _made, _rhs
     cdef Step _output
     cdef double _end
     cdef bint _fixed, _unread, _derives
 
     @cython.locals(engine=Engine)
     cdef _build(self, int r)
+    cpdef reset(self, double t, y)
+    cdef _begin(self, double t, y)
     cpdef set_degree(self, int r)
     cpdef confine(self, double earliest, double latest)
     cpdef double nearest(self, double t)

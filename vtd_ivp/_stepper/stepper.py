@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common import Array, Interval
 from .._engine.backend import make_engine
-from .._engine.equations import plain
+from .._engine.equations import Equations, plain
 from .._newton.newton import Newton, Trouble
 from .._output.interpolant import Step
 from .._output.postprocess import Postprocessor
@@ -31,6 +31,8 @@ class Stepper:
         Whether the next step follows a restart, and whether the last one did.
     jumped : bool
         Whether `fun` or the state may have jumped at that restart. A controller resets this.
+    builds : int
+        How many engines this run has had.
     tried : float
         The end of the step that was last tried.
     bridged : bool
@@ -41,8 +43,8 @@ class Stepper:
 
     def __init__(self, problem: Problem, method: Method, t: float, y: Array, fixed: bool) -> None:
         self.problem, self.method, self.stats = problem, method, problem.stats
-        self.t = self.t_old = self.tried = self.earliest = self.latest = t
-        self._fixed, self.iterations, self.jumped, self.bridged = fixed, 0, True, False
+        self._rhs = problem.rhs
+        self._fixed = fixed
         self.amendments: list[Callable[[Stepper], None]] = []
         self._schemes: Schemes | None = None
         self._postprocessor: Postprocessor | None = None
@@ -59,17 +61,36 @@ class Stepper:
                     method.postprocess,
                     method.correction,
                 )
+        self.layout, self._first_degree = problem.layout(), r
+        self._known: dict[int, Equations] = {}
+        self._build(r)
+        self.builds = 1
+        self._begin(t, y)
+
+    def reset(self, t: float, y: Array) -> None:
+        """Begin another run, just as a new stepper would."""
+        if self.builds > 1:
+            self._build(self._first_degree)
+            self.builds = 1
+        else:
+            self.newton.reset()
+            self.corrector.adopt(None)
+            self.set_degree(self._first_degree)
+        self._begin(t, y)
+
+    def _begin(self, t: float, y: Array) -> None:
+        self.t = self.t_old = self.tried = self.earliest = self.latest = t
+        self.iterations, self.jumped, self.bridged = 0, True, False
         self._output: Step | None = None
         self._unread = False  # whether the engine has a step that `_output` lacks
-        self.layout = problem.layout()
-        self._build(r)
         self.restart(y, False)
-        jacobian = problem.jacobian
-        if jacobian.initial is not None and problem.mass.function is None:
-            self.corrector.adopt(jacobian.initial)
-            self.newton.start(True)
-        if not jacobian.constant:  # it belongs to this state alone
-            jacobian.initial = None
+        jacobian = self.problem.jacobian
+        if jacobian.initial is not None:
+            if self.problem.mass.function is None:
+                self.corrector.adopt(jacobian.initial)
+                self.newton.start(True)
+            if not jacobian.constant:  # it belongs to this state alone
+                jacobian.initial = None
 
     def _build(self, r: int) -> None:
         engine = make_engine(self.problem, self.layout)
@@ -87,6 +108,7 @@ class Stepper:
             self.layout = problem.layout()
         (taylor, h), fresh, jumped = self.polynomial.inherited(), self.fresh, self.jumped
         self._build(self.degree)
+        self.builds += 1
         self.confine(self.earliest, self.latest)
         self.restart(y, False)
         self.polynomial.inherit(taylor, h)
@@ -101,10 +123,10 @@ class Stepper:
 
     def set_degree(self, r: int) -> None:
         """Use another degree from the next try on."""
-        schemes = self._schemes
-        self.equations = (
-            plain(r, self.problem.arithmetic) if schemes is None else schemes.equations(r)
-        )
+        equations, schemes = self._known.get(r), self._schemes
+        if equations is None:
+            equations = plain(r, self.problem.arithmetic) if schemes is None else schemes.equations(r)
+        self.equations = self._known[r] = equations
         self.degree, self.table = r, self.equations.tableau
         self._derives = self.table.left > 0
         self.newton.use(self.equations)
@@ -189,7 +211,7 @@ class Stepper:
             amend(self)
 
     def _describe(self, record: Array, table: object) -> Step:
-        return Step(self.t_old, self._end, record, table, self.method, self.problem.rhs)
+        return Step(self.t_old, self._end, record, table, self.method, self._rhs)
 
     def output(self) -> Step:
         """Return the last accepted step."""
