@@ -82,6 +82,8 @@ class AllOrNothing(build_ext):
         """Compile one module; debugging symbols would double the time."""
         if self.compiler.compiler_type == "unix":
             extension.extra_compile_args = ["-g0", "-O3" if extension.depends else "-O2"]
+            if extension.name.endswith(".interpreter"):  # it rounds each product, as Python does
+                extension.extra_compile_args.append("-ffp-contract=off")
         super().build_extension(extension)
 
 

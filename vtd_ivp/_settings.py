@@ -17,6 +17,9 @@ MAX_GAUSS_POINTS = 100
 DEGREE_PER_DIGIT = 0.55
 DEGREE_OFFSET = 1.2
 LOWEST_DEGREE = 3
+# The kernel works on eight stages at once. If it also runs `fun` and the shifted systems, they cost
+# little more than four, and the best degree is this much above the digits.
+FULL_LANES, LANE_OFFSET = 7, 2
 SMALLEST_STEP = 1e-280  # its products with tolerances are still normal numbers
 
 
@@ -40,6 +43,13 @@ class Method:
     correction: str = "residuals"
     fun_taylor: Callable[..., Any] | None = None
     plain: bool = False  # whether it is dG(r) with nothing added
+    digits: float = 0.0  # that the tolerances ask for
+
+    def in_lanes(self) -> tuple[int, int]:
+        """Return the first and the highest degree for a run that is all in the kernel's lanes."""
+        if self.r > FULL_LANES:
+            return MAX_DEGREE, MAX_DEGREE
+        return max(min(round(self.digits) + LANE_OFFSET, FULL_LANES), self.r), FULL_LANES
 
 
 @dataclass(slots=True)
@@ -104,4 +114,4 @@ def read_method(
             )
     plain = quadrature is None and not cascade and postprocess == 1 and k <= r
     variants = quadrature, bool(cascade), postprocess, correction, fun_taylor
-    return Method(r, k, chosen and plain, *variants, plain and k == 0)
+    return Method(r, k, chosen and plain, *variants, plain and k == 0, digits)

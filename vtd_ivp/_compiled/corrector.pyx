@@ -89,17 +89,13 @@ cdef class LaneCorrector(Corrector):
         """Write the load."""
         cdef LanePolynomial p = self.polynomial
         cdef Tables table = p.table
-        cdef double times[WIDEST]
-        cdef int i
         if self.load is not None:
             load = self.load(Interval(p.t, p.h, p.end, p.earliest, p.latest), p.state(),
                              rows_of(p.data, self.n, table.width, table.size))
             memset(out, 0, self.n * table.width * sizeof(double))
             return read_rows(load, out, self.n, table.width, table.stages)
-        for i in range(table.width):
-            times[i] = p.time(table.points[i])
         self.stats.nfev += table.stages
-        return self.function.along(table.stages, times, p.y, p.data, table.width, out,
+        return self.function.along(table.stages, p.times, p.y, p.data, table.width, out,
                                    self.linear.other)
 
     cdef int call(self, double x, const double *y, double *out) except -1:

@@ -11,7 +11,7 @@ from .systems cimport make_systems
 
 from .follower import LaneFollower
 from .interpreter import Machine, Program
-from .output import evaluate, fill
+from .output import evaluate
 
 
 def make_engine(problem, layout):

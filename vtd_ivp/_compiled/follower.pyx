@@ -60,17 +60,14 @@ cdef class LaneFollower(Follower):
         cdef LanePolynomial state = self.state
         cdef Tables table = state.table
         cdef Machine machine = self.machine
-        cdef double times[WIDEST]
         cdef index_t size, j
         cdef int first = 0, used, i
         for j in range(self.count):
             self.moves[j] = INFINITY
-        for i in range(table.width):
-            times[i] = state.time(table.points[i])
         self.recorded = machine.program is not None
         while self.recorded and first < table.width:
             used, size = min(table.stages - first, BLOCK), machine.program.output_count
-            machine.run_block(times + first, state.y, state.data + first, table.width, used)
+            machine.run_block(state.times + first, state.y, state.data + first, table.width, used)
             self.recorded = not collect(size, machine.registers, machine.program.outputs, used,
                                         self.entries + first, table.width)
             for i in range(used):
@@ -86,7 +83,7 @@ cdef class LaneFollower(Follower):
         for i in range(state.table.stages):
             y = state.state() + vector_of(state.data + i, self.n, width)
             tangents = own.state() + vector_of(own.data + i, own.n, width)
-            values = self.load(state.time(state.table.points[i]), y, tangents.reshape(-1, self.n))
+            values = self.load(state.times[i], y, tangents.reshape(-1, self.n))
             read_vector(values.ravel(), self.vector, own.n)
             for c in range(own.n):
                 loads[c * width + i] = self.vector[c]

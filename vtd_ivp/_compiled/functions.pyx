@@ -172,6 +172,7 @@ cdef class RecordedFunction(Function):
                    int width, double *out, double *rows) except -1:
         cdef Machine machine = self.machine
         cdef int first = 0, used, lane, bad
+        cdef const double *status
         cdef index_t c
         while first < width:
             if machine.program is None:
@@ -181,8 +182,9 @@ cdef class RecordedFunction(Function):
                 machine.run_block(times + first, y, data + first, width, used)
             bad = collect(self.n, machine.registers, machine.program.outputs, used, out + first,
                           width)
-            for lane in range(used):
-                bad |= (machine.output(self.n)[lane] != 1) << lane
+            status = machine.registers + machine.program.outputs[self.n]
+            for lane in range(0 if machine.program.certain else used):
+                bad |= (status[lane] != 1) << lane
             for lane in range(used if bad else 0):
                 if bad >> lane & 1:
                     for c in range(self.n):

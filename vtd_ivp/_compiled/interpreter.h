@@ -13,11 +13,13 @@
 #define UNFUSED
 #endif
 
-/* `_tape/operations.py` says what they do. Calls are told apart by their signatures. */
+/* `_tape/operations.py` says what they do. A product may be joined to the sum that takes it,
+ * with c as the other term. Calls are told apart by their signatures. */
 #define OPERATIONS(X) \
     X(ADD) X(SUBTRACT) X(MULTIPLY) X(DIVIDE) X(NEGATE) X(PRODUCT) X(SELECT) X(LARGER) X(LOOKUP) \
     X(REMAINDER) X(ABS) X(MAX) X(MIN) X(LESS) X(AT_MOST) X(EQUAL) X(FLOOR) X(ROUND) X(QUOTIENT) \
-    X(SEARCH) X(SQRT) X(LIBM_1) X(LIBM_2) X(SPECIAL_1) X(SPECIAL_2)
+    X(SEARCH) X(PLUS_PRODUCT) X(MINUS_PRODUCT) X(PRODUCT_MINUS) \
+    X(SQRT) X(LIBM_1) X(LIBM_2) X(SPECIAL_1) X(SPECIAL_2)
 #define AS_CODE(name) OP_##name,
 #define AS_TEXT(name) #name " "
 enum { OPERATIONS(AS_CODE) };
@@ -66,6 +68,11 @@ static inline double look_up(const double *table, int length, double index)
         lanes low = operation(LOW(a), LOW(b)), high = operation(HIGH(a), HIGH(b)); \
         LOW(out) = low, HIGH(out) = high; \
     } break
+#define JOINED(expression) { \
+        lanes product = times(LOW(a), LOW(b)), c = LOW(registers + i->c), low = (expression); \
+        product = times(HIGH(a), HIGH(b)), c = HIGH(registers + i->c); \
+        HIGH(out) = (expression), LOW(out) = low; \
+    } break
 /* Through copies, since `out` may be an operand and the compiler would not use vectors. */
 #define ALL_LANES(expression) { \
         double result[BLOCK]; \
@@ -88,12 +95,11 @@ UNFUSED static void interpret(const instruction_t *code, index_t count, double *
     for (const instruction_t *i = code; i < code + count; i++) {
         const double *a = registers + i->a, *b = registers + i->b;
         double *out = registers + i->out;
-        if (i->op == OP_MULTIPLY) { /* ahead of the jump table, as the most frequent */
-            lanes low = times(LOW(a), LOW(b)), high = times(HIGH(a), HIGH(b));
-            LOW(out) = low, HIGH(out) = high;
-            continue;
-        }
         switch (i->op) {
+        case OP_PLUS_PRODUCT: JOINED(plus(c, product));
+        case OP_MINUS_PRODUCT: JOINED(minus(c, product));
+        case OP_PRODUCT_MINUS: JOINED(minus(product, c));
+        case OP_MULTIPLY: VECTORS(times);
         case OP_ADD: VECTORS(plus);
         case OP_SUBTRACT: VECTORS(minus);
         case OP_DIVIDE: VECTORS(over);
@@ -142,23 +148,30 @@ UNFUSED static void spread(index_t n, const double *y, const double *data, int w
 UNFUSED static int collect(index_t n, const double *registers, const int *offsets, int used,
                            double *out, int width)
 {
-    double poison[BLOCK] = {0}, kept[BLOCK];
+    static const double ones[2 * BLOCK] = {1, 1, 1, 1, 1, 1, 1, 1};
+    const double *kept = ones + BLOCK - used;
+    lanes low_poison = all(0.0), high_poison = low_poison;
+    double poison[BLOCK];
     int bad = 0;
-    EACH(l, BLOCK) kept[l] = l < used;
     for (index_t c = 0; c < n; c++) {
-        double values[BLOCK];
-        EACH(l, BLOCK) {
-            double value = registers[offsets[c] + l];
-            values[l] = kept[l] != 0 ? value : 0;
-            poison[l] += values[l] - values[l];
-        }
-        EACH(l, BLOCK) out[c * width + l] = values[l];
+        lanes low = times(LOW(registers + offsets[c]), LOW(kept));
+        lanes high = times(HIGH(registers + offsets[c]), HIGH(kept));
+        low_poison = plus(low_poison, minus(low, low));
+        high_poison = plus(high_poison, minus(high, high));
+        LOW(out + c * width) = low, HIGH(out + c * width) = high;
     }
-    EACH(l, BLOCK) bad |= (poison[l] != 0) << l;
+    LOW(poison) = low_poison, HIGH(poison) = high_poison, low_poison = plus(low_poison, high_poison);
+    if (LANE(low_poison, 0) + LANE(low_poison, 1) + LANE(low_poison, 2) + LANE(low_poison, 3) == 0)
+        return 0;
+    for (index_t c = 0; c < n; c++)
+        for (int l = used; l < BLOCK; l++)
+            out[c * width + l] = 0;
+    EACH(l, used) bad |= (poison[l] != 0) << l;
     return bad;
 }
 
 #undef VECTORS
+#undef JOINED
 #undef ALL_LANES
 #undef USED_LANES
 #endif

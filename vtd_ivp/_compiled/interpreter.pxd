@@ -1,5 +1,6 @@
 cimport cython
 
+from .._tape.tape cimport Tape
 from .arrays cimport Memory
 from .lanes cimport index_t
 
@@ -15,8 +16,22 @@ cdef extern from "interpreter.h" nogil:
 
 
 @cython.final
+cdef class Registers:
+    cdef Memory memory
+    cdef int *uses
+    cdef int *offsets
+    cdef int *free
+    cdef int count, free_count
+
+    cdef int fix(self, int node) noexcept
+    cdef int take(self, int node) noexcept
+    cdef int read(self, int node) noexcept
+
+
+@cython.final
 cdef class Program:
     cdef readonly index_t size
+    cdef bint certain  # whether the last output is always 1
     cdef Memory memory
     cdef list tables
     # The first `hoisted` instructions depend on the parameters alone.
@@ -24,6 +39,9 @@ cdef class Program:
     cdef index_t hoisted, input_count, parameter_count, constant_count, output_count, register_count
     cdef double *constants
     cdef int *outputs
+
+    cdef int count(self, Tape tape, int *uses) except -1
+    cdef int write(self, Tape tape, int node, Registers registers, instruction_t *out) except -1
 
 
 @cython.final

@@ -5,7 +5,6 @@ from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc cimport math
 from libc.string cimport memcpy
 
-from .._tape.tape cimport Tape
 from .arrays cimport as_reals, data_of, length_of, new_array
 from .lanes cimport BLOCK
 
@@ -14,6 +13,9 @@ from .._tape import operations
 cdef dict CODES = {name: code for code, name in enumerate(OPERATION_NAMES.decode().split())}
 cdef list TRANSLATED = [CODES.get(name, -1) for name in operations.NAMES]
 cdef int CONSTANT = operations.CONSTANT, OBJECT = operations.OBJECT, CALL = operations.CALL
+cdef int ADD = operations.ADD, SUBTRACT = operations.SUBTRACT, MULTIPLY = operations.MULTIPLY
+cdef int PLUS_PRODUCT = CODES["PLUS_PRODUCT"], MINUS_PRODUCT = CODES["MINUS_PRODUCT"]
+cdef int PRODUCT_MINUS = CODES["PRODUCT_MINUS"]
 cdef int VARYING = operations.TIME | operations.STATE, Y = operations.Y
 cdef dict ADDRESSES = {
     "cbrt": <size_t>&math.cbrt, "exp": <size_t>&math.exp, "exp2": <size_t>&math.exp2,
@@ -27,7 +29,38 @@ cdef dict ADDRESSES = {
 }
 
 cdef enum:
-    KEPT = 0x7FFFFFFF  # as the last use of a node whose register is never freed
+    KEPT = 1 << 24  # uses, for a node whose register is never freed
+
+
+@cython.final
+cdef class Registers:
+    """Gives each node a register, and takes it back after the last use."""
+
+    def __init__(self, int nodes):
+        self.memory = Memory()
+        self.uses = <int *>self.memory.doubles(3 * nodes // 2 + 1)
+        self.offsets, self.free = self.uses + nodes, self.uses + 2 * nodes
+
+    cdef int fix(self, int node) noexcept:
+        self.offsets[node], self.uses[node] = self.count * BLOCK, KEPT
+        self.count += 1
+        return self.offsets[node]
+
+    cdef int take(self, int node) noexcept:
+        if self.free_count:
+            self.free_count -= 1
+            self.offsets[node] = self.free[self.free_count]
+        else:
+            self.offsets[node] = self.count * BLOCK
+            self.count += 1
+        return self.offsets[node]
+
+    cdef int read(self, int node) noexcept:
+        self.uses[node] -= 1
+        if self.uses[node] == 0:
+            self.free[self.free_count] = self.offsets[node]
+            self.free_count += 1
+        return self.offsets[node]
 
 
 cdef int bind(instruction_t *instruction, object ufunc) except -1:
@@ -47,69 +80,84 @@ cdef int bind(instruction_t *instruction, object ufunc) except -1:
 cdef class Program:
     """The operations that lead from `inputs`, of which the first is the time, to `outputs`.
 
-    The registers hold the inputs, the parameters and the constants, in this order. Each further
-    one is used again once its value has been read for the last time.
+    The registers hold the inputs, the parameters and the constants, in this order, and then the
+    results of operations.
     """
 
     def __init__(self, Tape tape, list inputs, list outputs):
-        cdef Memory scratch = Memory()
-        cdef int size = tape.size(), node, slot, operand, count = 0, free_count = 0
-        cdef int *last_use = <int *>scratch.doubles(size // 2 + 1)
-        cdef int *place = <int *>scratch.doubles(size // 2 + 1)
-        cdef int *free = <int *>scratch.doubles(size // 2 + 1)
-        cdef int operands[3]
-        cdef index_t early = 0, late
-        cdef instruction_t *instruction
+        cdef Registers registers = Registers(tape.size())
+        cdef int node, previous = 0
+        cdef index_t early = 0, late, i
         for node in outputs:
-            last_use[node] = KEPT
-        for node in range(size - 1, -1, -1):
-            if last_use[node] and tape.op(node) > OBJECT:
-                self.size += 1
-                self.hoisted += not tape.flags(node) & VARYING
-                for slot in range(3):
-                    operand = tape.operand(node, slot)
-                    last_use[operand] = last_use[operand] or node
-            elif last_use[node] and tape.op(node) == CONSTANT:
-                self.constant_count += 1
+            registers.uses[node] = KEPT
+        self.count(tape, registers.uses)
         self.memory, self.tables, late = Memory(), [], self.hoisted
         self.code = <instruction_t *>self.memory.doubles(self.size * sizeof(instruction_t) // 8 + 1)
         self.constants = self.memory.doubles(self.constant_count)
         self.input_count, self.parameter_count = len(inputs), tape.m
         for node in [*inputs, *range(Y + tape.n, Y + tape.n + tape.m)]:
-            place[node], last_use[node], count = count, KEPT, count + 1
-        for node in range(size):
-            if last_use[node] and tape.op(node) == CONSTANT:
-                self.constants[count - self.input_count - tape.m] = tape.values[node]
-                place[node], last_use[node], count = count, KEPT, count + 1
-        for node in range(size):
-            if not last_use[node] or tape.op(node) <= OBJECT:
+            registers.fix(node)
+        for node in range(tape.size()):
+            if registers.uses[node] and tape.op(node) == CONSTANT:
+                self.constants[registers.count - self.input_count - tape.m] = tape.values[node]
+                registers.fix(node)
+        for node in range(tape.size()):
+            if not registers.uses[node] or tape.op(node) <= OBJECT:
                 continue
-            for slot in range(3):
-                operands[slot] = operand = tape.operand(node, slot)
-                if last_use[operand] == node and tape.op(operand) != OBJECT:
-                    free[free_count], free_count, last_use[operand] = place[operand], free_count + 1, KEPT
-            if tape.flags(node) & VARYING:
-                instruction, late = self.code + late, late + 1
-            else:
-                instruction, early, last_use[node] = self.code + early, early + 1, KEPT
-            if free_count and tape.flags(node) & VARYING:
-                free_count -= 1
-                place[node] = free[free_count]
-            else:
-                place[node], count = count, count + 1
-            instruction.op, instruction.out = TRANSLATED[tape.op(node)], place[node] * BLOCK
-            instruction.a, instruction.b = place[operands[0]] * BLOCK, place[operands[1]] * BLOCK
-            instruction.c = place[operands[2]] * BLOCK
-            if tape.op(node) == CALL:
-                bind(instruction, tape.values[operands[2]])
-            elif tape.op(operands[2]) == OBJECT:
-                table = tape.values[operands[2]]
-                self.tables.append(table)
-                instruction.object, instruction.c = data_of(table), len(table)
-        self.register_count, self.output_count = count, len(outputs)
+            if not tape.flags(node) & VARYING:
+                self.write(tape, node, registers, self.code + early)
+                early += 1
+                continue
+            if not (previous and join(tape, node, previous, registers, self.code + late - 1)):
+                self.write(tape, node, registers, self.code + late)
+                late += 1
+            previous = node
+        self.size, self.register_count, self.output_count = late, registers.count, len(outputs)
+        self.certain = outputs[len(outputs) - 1] == operations.ONE
         self.outputs = <int *>self.memory.doubles(self.output_count // 2 + 1)
-        for late in range(self.output_count):
-            self.outputs[late] = place[<int>outputs[late]] * BLOCK
+        for i in range(self.output_count):
+            self.outputs[i] = registers.offsets[<int>outputs[i]]
+
+    cdef int count(self, Tape tape, int *uses) except -1:
+        """Count the uses of each node that the outputs need, and the nodes of each kind."""
+        cdef int node, slot
+        for node in range(tape.size() - 1, -1, -1):
+            if uses[node] and tape.op(node) > OBJECT:
+                self.size += 1
+                self.hoisted += not tape.flags(node) & VARYING
+                for slot in range(3):
+                    uses[tape.operand(node, slot)] += 1
+            elif uses[node] and tape.op(node) == CONSTANT:
+                self.constant_count += 1
+        return 0
+
+    cdef int write(self, Tape tape, int node, Registers registers, instruction_t *out) except -1:
+        cdef int last = tape.operand(node, 2)
+        out.op = TRANSLATED[tape.op(node)]
+        out.a, out.b = registers.read(tape.operand(node, 0)), registers.read(tape.operand(node, 1))
+        if tape.op(node) == CALL:
+            bind(out, tape.values[last])
+        elif tape.op(last) == OBJECT:
+            self.tables.append(tape.values[last])
+            out.object, out.c = data_of(tape.values[last]), len(tape.values[last])
+        else:
+            out.c = registers.read(last)
+        out.out = registers.take(node) if tape.flags(node) & VARYING else registers.fix(node)
+        return 0
+
+
+cdef int join(Tape tape, int node, int previous, Registers registers, instruction_t *out) except -1:
+    """Make the last instruction do this sum as well, if it is a product that nothing else reads."""
+    cdef int op = tape.op(node), a = tape.operand(node, 0), b = tape.operand(node, 1)
+    if tape.op(previous) != MULTIPLY or registers.uses[previous] != 1:
+        return 0
+    if (op != ADD and op != SUBTRACT) or (a != previous and b != previous):
+        return 0
+    out.op = PLUS_PRODUCT if op == ADD else MINUS_PRODUCT if b == previous else PRODUCT_MINUS
+    registers.read(previous)
+    out.c = registers.read(a + b - previous)
+    out.out = registers.take(node)
+    return 1
 
 
 @cython.final

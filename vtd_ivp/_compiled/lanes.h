@@ -24,6 +24,12 @@
 #define WIDE
 #endif
 
+#ifdef __GNUC__
+#define INLINED static inline __attribute__((always_inline))
+#else
+#define INLINED static inline
+#endif
+
 typedef ptrdiff_t index_t;
 
 /* The places of a matrix's entries, row by row. A dense one has the columns of one row only. */
@@ -43,6 +49,9 @@ typedef double lanes __attribute__((vector_size(LANES * 8), aligned(8), may_alia
 #define minus(a, b) ((a) - (b))
 #define times(a, b) ((a) * (b))
 #define over(a, b) ((a) / (b))
+typedef long long lane_bits __attribute__((vector_size(LANES * 8), aligned(8)));
+#define NO_SIGN 0x7FFFFFFFFFFFFFFF
+#define magnitude(a) ((lanes)((lane_bits)(a) & (lane_bits){NO_SIGN, NO_SIGN, NO_SIGN, NO_SIGN}))
 #else
 typedef struct {
     double at[LANES];
@@ -65,6 +74,28 @@ static inline lanes all(double x)
     lanes result = {{x, x, x, x}};
     return result;
 }
+
+static inline lanes magnitude(lanes a)
+{
+    EACH(l, LANES) a.at[l] = fabs(a.at[l]);
+    return a;
+}
+#endif
+
+/* The largest entry of two vectors without NaN. Compilers do not find the vector form. */
+#if defined(__SSE2__) && defined(__GNUC__) && !defined(VTD_PLAIN_LANES)
+#include <emmintrin.h>
+#define HALF(a, h) ((__m128d){(a)[2 * (h)], (a)[2 * (h) + 1]})
+#define GREATEST(result, a, b) do { \
+        __m128d both = _mm_max_pd(_mm_max_pd(HALF(a, 0), HALF(a, 1)), \
+                                  _mm_max_pd(HALF(b, 0), HALF(b, 1))); \
+        (result) = MAX(both[0], both[1]); \
+    } while (0)
+#else
+#define GREATEST(result, a, b) do { \
+        (result) = 0; \
+        EACH(l, LANES) (result) = MAX(MAX(LANE(a, l), LANE(b, l)), (result)); \
+    } while (0)
 #endif
 
 #define plus_product(c, a, b) plus(c, times(a, b))

@@ -32,6 +32,8 @@ cdef extern from "lu.h" nogil:
         index_t n, lower, upper, stride, list_size
         double *a
         int *lists
+    void add_lanes(lu_t *lu, const double *factors, const pattern_t *pattern, const double *values,
+                   const index_t *rank, const double *scales)
     bint factor_lanes(lu_t *lu)
     void solve_lanes(const lu_t *lu, double *x, int width)
 

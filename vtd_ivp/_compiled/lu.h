@@ -22,11 +22,13 @@ typedef struct {
 
 #define AT(i, j) (lu->a + ((j) * lu->stride + (i)) * BLOCK)
 
-static inline int is_zero(const double *block)
+INLINED int is_zero(const double *block)
 {
-    int zero = 1;
-    EACH(l, BLOCK) zero &= block[l] == 0;
-    return zero;
+    /* The first lane nearly always decides. */
+    if (block[0] != 0)
+        return 0;
+    lanes sum = plus(magnitude(LOW(block)), magnitude(HIGH(block)));
+    return (LANE(sum, 0) + LANE(sum, 2)) + (LANE(sum, 1) + LANE(sum, 3)) == 0;
 }
 
 static inline void exchange(double *a, double *b)
@@ -61,6 +63,26 @@ static inline int choose_pivot(const double *column, const int *rows, int count)
             share = worst, pivot = i < 0 ? 0 : rows[i];
     }
     return pivot;
+}
+
+/* Add a block of `factors` times a matrix, or times the identity if there are no `values`. Rows are
+ * scaled, and rows and columns move to their `rank`; either may be NULL. */
+WIDE static void add_lanes(lu_t *lu, const double *factors, const pattern_t *p,
+                           const double *values, const index_t *rank, const double *scales)
+{
+    for (index_t c = 0; c < lu->n; c++) {
+        index_t row = rank ? rank[c] : c, count = values ? p->starts[c + 1] - p->starts[c] : 1;
+        const index_t *columns = values ? ROW_COLUMNS(p, c) : &c;
+        const double one = 1, *entries = values ? values + p->starts[c] : &one;
+        lanes scale = all(scales ? scales[row] : 1.0);
+        lanes low = times(scale, LOW(factors)), high = times(scale, HIGH(factors));
+        for (index_t e = 0; e < count; e++)
+            if (entries[e] != 0) {
+                double *target = AT(row, rank ? rank[columns[e]] : columns[e]);
+                LOW(target) = plus_product(LOW(target), all(entries[e]), low);
+                HIGH(target) = plus_product(HIGH(target), all(entries[e]), high);
+            }
+    }
 }
 
 /* The diagonal is stored inverted. Returns 0 if a matrix is singular. */

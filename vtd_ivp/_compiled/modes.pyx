@@ -5,8 +5,13 @@ from libc.string cimport memset
 
 from .lanes cimport index_t, pattern_t, row_columns
 
-cdef enum:
-    LARGEST = 24  # beyond this size, characteristic polynomials overflow or lose their digits
+cdef extern from "roots.h" nogil:
+    enum:
+        LARGEST
+        ROW
+    int deflate(double a[][ROW], int n)
+    void to_hessenberg(double a[][ROW], int n)
+    void characteristic(double a[][ROW], int n, double p[][ROW])
 
 
 cdef bint is_calm(LaneLinear linear, double growth, double reach) noexcept:
@@ -17,7 +22,7 @@ cdef bint is_calm(LaneLinear linear, double growth, double reach) noexcept:
     if linear.count == 0 or discs_are_calm(linear, growth, reach):
         return True
     diagonal = linear.pencil.mass == NULL or linear.pencil.mass_pattern.size == linear.n
-    return diagonal and linear.n <= LARGEST and roots_are_calm(linear, growth, reach)
+    return diagonal and growth >= 0 and linear.n <= LARGEST and roots_are_calm(linear, growth, reach)
 
 
 cdef inline double row_factor(LaneLinear linear, index_t c) noexcept:
@@ -56,17 +61,18 @@ cdef bint discs_are_calm(LaneLinear linear, double growth, double reach) noexcep
 cdef bint roots_are_calm(LaneLinear linear, double growth, double reach) noexcept:
     """Count the roots of the characteristic polynomial to the right of `growth`."""
     cdef pattern_t *pattern = &linear.source.pattern
-    cdef double a[LARGEST][LARGEST]
-    cdef double p[LARGEST + 1][LARGEST + 1]
+    cdef double a[LARGEST][ROW]
+    cdef double p[LARGEST + 1][ROW]
     cdef const index_t *columns
     cdef int n = linear.n, c, e, count
     cdef double value = 0
     for c in range(n):
-        memset(a[c], 0, n * sizeof(double))
+        memset(a[c], 0, ROW * sizeof(double))
         columns = row_columns(pattern, c)
         for e in range(pattern.starts[c + 1] - pattern.starts[c]):
             a[c][columns[e]] = row_factor(linear, c) * linear.latest[pattern.starts[c] + e]
         a[c][c] -= growth
+    n = deflate(a, n)
     to_hessenberg(a, n)
     characteristic(a, n, p)
     count = sign_changes(p[n], n)
@@ -76,45 +82,6 @@ cdef bint roots_are_calm(LaneLinear linear, double growth, double reach) noexcep
     for c in range(n, -1, -1):
         value = value * (reach - growth) + p[n][c]
     return value > 0
-
-
-cdef void to_hessenberg(double a[LARGEST][LARGEST], int n) noexcept:
-    """Reduce by similarity, through elimination with pivoting."""
-    cdef int m, i, j, pivot
-    cdef double factor
-    for m in range(1, n - 1):
-        pivot = m
-        for i in range(m + 1, n):
-            if fabs(a[i][m - 1]) > fabs(a[pivot][m - 1]):
-                pivot = i
-        for j in range(n if pivot != m else 0):
-            a[m][j], a[pivot][j] = a[pivot][j], a[m][j]
-        for j in range(n if pivot != m else 0):
-            a[j][m], a[j][pivot] = a[j][pivot], a[j][m]
-        for i in range(m + 1, n):
-            if a[i][m - 1] != 0:
-                factor = a[i][m - 1] / a[m][m - 1]
-                for j in range(m, n):
-                    a[i][j] -= factor * a[m][j]
-                for j in range(n):
-                    a[j][m] += factor * a[j][i]
-
-
-cdef void characteristic(double a[LARGEST][LARGEST], int n,
-                         double p[LARGEST + 1][LARGEST + 1]) noexcept:
-    """Write the polynomial of each leading block, lowest power first."""
-    cdef int m, i, j
-    cdef double chain, factor
-    p[0][0] = 1
-    for m in range(n):
-        p[m + 1][0], chain = 0, 1
-        for j in range(m + 1):
-            p[m + 1][j + 1] = p[m][j]
-        for i in range(m, -1, -1):
-            factor = chain * a[i][m]
-            for j in range(i + 1 if factor != 0 else 0):
-                p[m + 1][j] -= factor * p[i][j]
-            chain *= a[i][i - 1] if i else 0
 
 
 cdef int sign_changes(double *p, int n) noexcept:

@@ -11,21 +11,21 @@ def evaluate(object record, double start, double end, object times):
     times = as_reals(times)
     cdef index_t count = length_of(times, 0)
     result = new_array(count, length_of(record, 1), False)
-    fill(record, start, end, times, 0, count, result)
+    fill_rows(data_of(record), length_of(record, 0) - 2, length_of(record, 1), start, end, times, 0,
+              count, result)
     return result
 
 
-cpdef fill(object record, double start, double end, object times, index_t first, index_t last,
-           object rows):
+cdef int fill_rows(const double *terms, index_t size, index_t n, double start, double end,
+                   object times, index_t first, index_t last, object rows) except -1:
     """Likewise for some of the times, into the same rows of an array that is as wide."""
-    cdef index_t size = length_of(record, 0) - 2, n = length_of(record, 1), c, i, j
     if size > 2 * WIDEST or not 0 <= first <= last <= min(length_of(times, 0), length_of(rows, 0)):
         raise ValueError("the kernel has no room for this series or these times")
-    cdef double *terms = data_of(record)
     cdef double *t = data_of(times)
     cdef double *out = data_of(rows) + first * n
     cdef double values[2 * WIDEST]
     cdef double time
+    cdef index_t c, i, j
     for i in range(first, last):
         time = t[i]
         if time == start or time == end:
@@ -39,3 +39,4 @@ cpdef fill(object record, double start, double end, object times, index_t first,
                 for c in range(n):
                     out[c] += values[j] * terms[j * n + c]
         out += n
+    return 0

@@ -19,6 +19,7 @@ cdef class LanePolynomial(Polynomial):
     cdef Tables table
     cdef index_t n
     cdef double t, end, earliest, latest, taylor_h, state_size, shared_tolerance, time_scale
+    cdef double times[WIDEST]  # at which `fun` is called for the stages
     cdef bint has_slope, paired
     cdef series_t both[2]
     cdef series_t *trial
@@ -46,6 +47,7 @@ cdef class LanePolynomial(Polynomial):
     cdef double *taylor
     cdef double *work
 
+    cdef void node_times(self, double *out) noexcept
     cdef double time(self, double x) noexcept
     cdef double leniency(self, index_t c) noexcept
     cdef double modulus(self, const double *y, index_t c) noexcept
@@ -54,4 +56,4 @@ cdef class LanePolynomial(Polynomial):
     cdef void write(self, double x, bint slope, double *out) noexcept
     cdef bint past_zero(self, index_t c, double value) noexcept
     cdef bint dips(self, index_t c) noexcept
-    cdef object expand(self, series_t *series, const double *start, int extra)
+    cdef void expand(self, series_t *series, const double *start, double *out) noexcept

@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memset
 
 from .arrays cimport data_of, new_array, read_rows, read_vector, rows_of, vector_of
 from .lanes cimport BLOCK, add_tails, chebyshev, chebyshev_rows, mix, spectrum
+from .output cimport fill_rows
 from .tables cimport tables_of
 
 import numpy as np
@@ -67,6 +68,15 @@ cdef class LanePolynomial(Polynomial):
     cpdef inherited(self):
         return rows_of(self.taylor, self.n, self.table.width, self.table.left), self.taylor_h
 
+    cdef void node_times(self, double *out) noexcept:
+        cdef const double *points = self.table.points
+        cdef double t = self.t, h = self.h, earliest = self.earliest, latest = self.latest
+        cdef int i
+        for i in range(self.table.width):
+            out[i] = min(max(t + points[i] * h, earliest), latest)
+        for i in range(self.table.end, self.table.stages):
+            out[i] = self.time(1)
+
     cdef double time(self, double x) noexcept:
         return min(max(self.end if x == 1 else self.t + x * self.h, self.earliest), self.latest)
 
@@ -84,6 +94,7 @@ cdef class LanePolynomial(Polynomial):
             power *= self.h / self.taylor_h
             for c in range(self.n):
                 self.data[c * width + table.stages + j] = self.taylor[c * width + j] * power
+        self.node_times(self.times)
         self.rescale()
 
     cdef void extrapolate(self) noexcept:
@@ -158,14 +169,17 @@ cdef class LanePolynomial(Polynomial):
     cdef void rescale(self) noexcept:
         cdef double *change = self.data + self.table.end
         cdef double *scale = self.scale
-        cdef double *y_new = self.inverse_scale
+        cdef double *y = self.y
         cdef double top = 0, floor
         cdef int width = self.table.width
         cdef index_t n = self.n, c
         for c in range(n):
-            y_new[c] = self.y[c] + change[c * width]
-        for c in range(n):
-            scale[c] = max(self.modulus(self.y, c), self.modulus(y_new, c))
+            scale[c] = max(fabs(y[c]), fabs(y[c] + change[c * width]))
+            top = max(top, scale[c])
+        for c in range(0, n if self.paired else 0, 2):
+            scale[c] = scale[c + 1] = max(
+                hypot(y[c], y[c + 1]),
+                hypot(y[c] + change[c * width], y[c + 1] + change[(c + 1) * width]))
             top = max(top, scale[c])
         self.state_size, floor = top + TINY, self.shared_tolerance * top + TINY
         for c in range(n):
@@ -259,10 +273,8 @@ cdef class LanePolynomial(Polynomial):
                 return True
         return False
 
-    cdef object expand(self, series_t *series, const double *start, int extra):
-        """Return a whole series as rows, with room for some more."""
-        rows = new_array(series.size + 1 + extra, self.n, False)
-        cdef double *out = data_of(rows)
+    cdef void expand(self, series_t *series, const double *start, double *out) noexcept:
+        """Write a whole series as rows; an accepted one is followed by the states at its ends."""
         cdef double term, rest
         cdef index_t n = self.n, c
         cdef int j
@@ -272,13 +284,14 @@ cdef class LanePolynomial(Polynomial):
                 term = out[(j + 1) * n + c] = series.terms[c * series.width + j]
                 rest += term if j % 2 else -term
             out[c] = start[c] - rest
-        if extra:
+        if series == self.accepted:
             memcpy(out + (series.size + 1) * n, self.first, n * sizeof(double))
             memcpy(out + (series.size + 2) * n, self.last, n * sizeof(double))
-        return rows
 
     cpdef series(self):
-        return self.expand(self.trial, self.y, 0)
+        rows = new_array(self.trial.size + 1, self.n, False)
+        self.expand(self.trial, self.y, data_of(rows))
+        return rows
 
     cpdef accept(self):
         cdef Tables table = self.table
@@ -303,4 +316,12 @@ cdef class LanePolynomial(Polynomial):
         return vector_of(self.y, self.n, 1)
 
     cpdef record(self):
-        return self.expand(self.accepted, self.first, 2)
+        rows = new_array(self.accepted.size + 3, self.n, False)
+        self.expand(self.accepted, self.first, data_of(rows))
+        return rows
+
+    cpdef bint fill(self, double start, double end, times, Py_ssize_t first, Py_ssize_t last,
+                    rows) except -1:
+        self.expand(self.accepted, self.first, self.work)
+        fill_rows(self.work, self.accepted.size + 1, self.n, start, end, times, first, last, rows)
+        return True

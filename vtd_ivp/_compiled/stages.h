@@ -4,8 +4,7 @@
 
 #include "lanes.h"
 
-/* out[to[c]] = in[from[c]] @ matrix, of which `rows` rows count; NULL means no permutation. */
-WIDE static void mix(index_t n, int rows, const double *matrix, const double *in, int in_width,
+INLINED void mix_any(index_t n, int rows, const double *matrix, const double *in, int in_width,
                      const index_t *from, double *out, int width, const index_t *to)
 {
     /* Two components at a time share the loads of the matrix; an odd last one is done twice. */
@@ -27,6 +26,20 @@ WIDE static void mix(index_t n, int rows, const double *matrix, const double *in
             LOW(y_out + b) = y_low, HIGH(y_out + b) = y_high;
         }
     }
+}
+
+/* out[to[c]] = in[from[c]] @ matrix, of which `rows` rows count; NULL means no permutation. */
+WIDE static void mix(index_t n, int rows, const double *matrix, const double *in, int in_width,
+                     const index_t *from, double *out, int width, const index_t *to)
+{
+    /* With a few equations the loops cost as much as the arithmetic, unless they are unrolled. */
+#define UNROLLED(count) \
+    case count: mix_any(n, count, matrix, in, BLOCK, NULL, out, BLOCK, NULL); break
+    switch (width == BLOCK && in_width == BLOCK && !from && !to ? rows : 0) {
+        UNROLLED(4); UNROLLED(5); UNROLLED(6); UNROLLED(7); UNROLLED(8);
+    default: mix_any(n, rows, matrix, in, in_width, from, out, width, to);
+    }
+#undef UNROLLED
 }
 
 /* out = A in, for a matrix with one value per entry, or with one per entry and stage. */
@@ -69,17 +82,17 @@ WIDE static int combine(index_t count, double a, const double *x, double b, cons
 WIDE static void largest(index_t n, const double *a, const double *b, const double *weights,
                          int width, double *out)
 {
-    for (index_t c = 0; c < n; c++) {
-        double best[LANES] = {0, 0, 0, 0};
-        for (int i = 0; i < width; i += LANES) {
-            lanes x = LOW(a + c * width + i);
+    for (int i = 0; i < width; i += BLOCK) {
+        lanes low_weights = LOW(weights + i), high_weights = HIGH(weights + i);
+        for (index_t c = 0; c < n; c++) {
+            lanes low = LOW(a + c * width + i), high = HIGH(a + c * width + i);
+            double size;
             if (b)
-                x = minus(x, LOW(b + c * width + i));
-            x = times(x, LOW(weights + i));
-            EACH(l, LANES) best[l] = MAX(fabs(LANE(x, l)), best[l]);
+                low = minus(low, LOW(b + c * width + i)), high = minus(high, HIGH(b + c * width + i));
+            low = magnitude(times(low, low_weights)), high = magnitude(times(high, high_weights));
+            GREATEST(size, low, high);
+            out[c] = i ? MAX(size, out[c]) : size;
         }
-        best[0] = MAX(best[0], best[2]), best[1] = MAX(best[1], best[3]);
-        out[c] = MAX(best[0], best[1]);
     }
 }
 

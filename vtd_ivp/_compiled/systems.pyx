@@ -5,7 +5,7 @@ from libc.math cimport fabs
 from libc.string cimport memset
 
 from .arrays cimport bound, data_of, vector_of
-from .lanes cimport BLOCK, LANES, factor_lanes, lane_of, lu_t, row_columns, solve_lanes
+from .lanes cimport BLOCK, LANES, add_lanes, factor_lanes, lane_of, lu_t, row_columns, solve_lanes
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,21 +14,11 @@ from .._linalg.layout import LinearSolverError
 
 cdef object empty = np.empty, zeros = np.zeros, intp = np.intp
 
-cdef enum:
-    # Up to this many multiplications per column the lanes beat LAPACK,
-    LANES_WORK = 4000
-    # but idle lanes take memory, which counts beyond this many entries unless the band is slim.
-    LANES_SIZE = 1000000
-    SLIM_HEIGHT = 16
-
 
 cdef Systems make_systems(object problem, object layout):
-    cdef index_t n = layout.n
     if layout.name != "dense" and layout.name != "banded":
         return PythonSystems(problem, layout)
-    if layout.work()[0] <= LANES_WORK * n and layout.size <= max(LANES_SIZE, SLIM_HEIGHT * n):
-        return LaneSystems(layout)
-    return LapackSystems(layout)
+    return LaneSystems(layout) if layout.in_lanes() else LapackSystems(layout)
 
 
 cdef class Systems:
@@ -130,10 +120,10 @@ cdef class LaneSystems(StoredSystems):
                 lu.a = self.memory.doubles(self.size * BLOCK) + self.origin * BLOCK
             else:
                 memset(lu.a - self.origin * BLOCK, 0, self.size * BLOCK * sizeof(double))
-            self.add(lu.a - self.origin * BLOCK, BLOCK, table.shifts + i * BLOCK,
-                     &pencil.mass_pattern, pencil.mass)
-            self.add(lu.a - self.origin * BLOCK, BLOCK, steps, &pencil.jacobian_pattern,
-                     pencil.jacobian)
+            add_lanes(lu, table.shifts + i * BLOCK, &pencil.mass_pattern, pencil.mass, self.rank,
+                      self.row_scale)
+            add_lanes(lu, steps, &pencil.jacobian_pattern, pencil.jacobian, self.rank,
+                      self.row_scale)
             if not factor_lanes(lu):
                 return 0
         return 1

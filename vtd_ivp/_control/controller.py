@@ -40,7 +40,9 @@ class Controller:
     def __init__(self, stepper: Stepper, estimate: Estimate) -> None:
         self._stepper, self.estimate = stepper, estimate
         self._sizes, method = StepSizeControl(), stepper.method
-        self._degrees = DegreeControl(method.r, method.k) if method.chosen else None
+        self._degrees = None
+        if method.chosen:
+            self._degrees = DegreeControl(stepper.degree, method.k, stepper.highest_degree)
         self._tune(1.0)
         self.size, self.error = inf, 0.0
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from .._scheme.scheme import MAX_DEGREE
 from .._settings import LOWEST_DEGREE
 
 # While accuracy limits the step, the degree stays this close to its start.
-BELOW, ABOVE = 2, 3
+BELOW = 2
+ABOVE = 3
 # It moves after this many steps in a row speak for that.
 VOTES = 4
 # The fixed cost of a step, in stages.
@@ -30,10 +30,10 @@ class DegreeControl:
         Set by `propose`: the factor on the step size that goes with the new degree.
     """
 
-    def __init__(self, r: int, k: int) -> None:
+    def __init__(self, r: int, k: int, highest: int) -> None:
         self._least = min(k + 1, r)
         self._lowest = min(max(r - BELOW, LOWEST_DEGREE + k // 2, k + 1), r)
-        self._highest = min(r + ABOVE, MAX_DEGREE)
+        self._highest = min(r + ABOVE, highest)
         self._start, self._votes, self.factor = r, 0, 1.0
 
     def recover(self, r: int) -> int:

@@ -20,6 +20,8 @@ cdef class Polynomial:
     cpdef accept(self)
     cpdef state(self)
     cpdef record(self)
+    cpdef bint fill(self, double start, double end, times, Py_ssize_t first, Py_ssize_t last,
+                    rows) except -1
 
 
 cdef class Corrector:

@@ -16,6 +16,8 @@ from .._tape.switches import Switch, find_switches
 from .._tape.tape import Tape, TooLong
 from .._tape.timetable import Watch
 
+# From this size on, passing over the zeros of a Jacobian takes longer than listing the rest.
+SPARSE_FROM = 16
 NEVER = 0.5  # in a signature, for a switch that nothing depends on just now
 
 
@@ -62,9 +64,10 @@ def jacobian(recording: Recording, tape: Tape) -> tuple[Pattern, Any]:
     """Return the pattern of the Jacobian and the program for its entries."""
     n = tape.n
     entries = derive.jacobian(tape, recording.results, STATE, Y, n)
-    if n >= SEARCH_ZEROS_FROM and len(entries) <= DENSE_SHARE * n * n:
+    if n >= SPARSE_FROM and len(entries) <= DENSE_SHARE * n * n:
         keys = sorted(entries)
         pattern = Pattern(n, np.array(keys, np.int64))
+        pattern.tiny = n < SEARCH_ZEROS_FROM
         return pattern, recording.program(tape, [entries[key] for key in keys])
     outputs = [ZERO] * (n * n)
     for key, entry in entries.items():

@@ -31,6 +31,10 @@ DIAGONAL_PIVOT_THRESHOLD = 0.01
 # Without padded supernodes and with narrow panels, 2-D grids factorised a quarter faster.
 RELAXED_SUPERNODES = 1
 PANEL_SIZE = 4
+# Up to this many multiplications per column the kernel's lanes beat LAPACK,
+LANES_WORK = 4000
+# but idle lanes take memory, which counts beyond this many entries unless the band is slim.
+LANES_SIZE, SLIM_HEIGHT = 1_000_000, 16
 LARGEST_EXPONENT = 1000  # of a row's scale, in powers of two
 
 
@@ -66,6 +70,12 @@ class Layout(ABC):
     @abstractmethod
     def work(self) -> tuple[float, float]:
         """Return the multiplications of a factorisation and of a solve."""
+
+    def in_lanes(self) -> bool:
+        """Tell whether the kernel factorises these matrices itself."""
+        n = self.n
+        narrow = self.stateless and self.work()[0] <= LANES_WORK * n
+        return narrow and self.size <= max(LANES_SIZE, SLIM_HEIGHT * n)
 
     def assemble(self, factors: Sequence[Any], values: Sequence[Array]) -> Array:
         """Add up multiples of matrices, one for each pattern."""
@@ -256,8 +266,9 @@ def _permuted(solve: Solve, rank: Array) -> Solve:
 def choose_layout(patterns: Sequence[Pattern]) -> Layout:
     """Return the storage in which sums of matrices with these patterns factorise fastest."""
     n = patterns[0].n
-    if any(pattern.dense for pattern in patterns):
-        return DenseLayout(patterns)
+    for pattern in patterns:
+        if pattern.dense or pattern.tiny:
+            return DenseLayout(patterns)
     band = BandLayout(patterns, np.arange(n))
     entries = max(pattern.size for pattern in patterns)
     if band.width > WORTH_REORDERING and n * band.width > entries:

@@ -21,6 +21,8 @@ class PatternGrew(Exception):
 class Pattern:
     """The places of the entries of an n x n matrix, as sorted keys ``row * n + column``."""
 
+    tiny = False  # set if no storage but a full matrix is worth considering
+
     def __init__(self, n: int, keys: Array | None = None) -> None:
         self.n = n
         self.dense = keys is None

@@ -7,6 +7,8 @@ from .._stats cimport Stats
 from .._stepper.stepper cimport Stepper
 
 cdef object breathe
+cdef double nan
+cdef int BREATH
 
 
 @cython.final
@@ -16,7 +18,8 @@ cdef class Track:
     cdef object _rows
 
     cpdef begin(self, first, Py_ssize_t count)
-    cpdef take(self, Step step, double end, Py_ssize_t count)
+    @cython.locals(stepper=Stepper, step=Step)
+    cpdef take(self, source, double end, Py_ssize_t count)
 
 
 @cython.final
@@ -29,7 +32,7 @@ cdef class Driver:
     cdef list _times
     cdef bint _every
 
-    @cython.locals(stepper=Stepper, stops=Stops, stats=Stats, end=double, count=Py_ssize_t,
+    @cython.locals(stepper=Stepper, stops=Stops, stats=Stats, end=double, due=double, count=Py_ssize_t,
                    endless=bint, times=list)
     cdef _step_through(self, Integrator integrator, monitor, tangents)
     cpdef run(self, Integrator integrator, monitor, tangents)

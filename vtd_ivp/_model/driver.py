@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import copy
+from math import nan
 from typing import Any
 
 import numpy as np
 
 from .._common import Array, breathe
-from .._output.interpolant import Interpolant, Step
+from .._output.interpolant import Interpolant
 from .._run.integrator import Integrator
 from .._sensitivity.columns import Columns
 from .._stats import Stats
+from .._stepper.stepper import Stepper
 from .events import Events
+
+BREATH = 16  # steps
 
 
 class Track:
@@ -32,13 +36,17 @@ class Track:
         elif count:
             self._rows[0], self.count = first, count
 
-    def take(self, step: Step, end: float, count: int) -> None:
-        """Take the values of a step up to `end`, which make `count` in all."""
+    def take(self, source: Any, end: float, count: int) -> None:
+        """Take values from the last step of a stepper or of tangents, up to `end` or `count`."""
         if self.times is None:
+            step = source.output()
             self._rows.append(step.at(np.array([end]))[0] if end != step.end else step.last())
+        elif type(source) is Stepper:  # spelled out, so that the call is compiled
+            stepper: Stepper = source
+            stepper.fill(self.times, self.count, count, self._rows)
         else:
-            step.fill(self.times, self.count, count, self._rows)
-            self.count = count
+            source.fill(self.times, self.count, count, self._rows)
+        self.count = count
 
     def rows(self) -> Array:
         """Return what there is, one row for each time."""
@@ -102,6 +110,7 @@ class Driver:
     def _step_through(self, integrator: Integrator, monitor: Any, tangents: Any) -> None:
         stepper, stops, times = integrator.stepper, integrator.stops, self._times
         stats, count, endless = stepper.stats, self.states.count, stops.endless
+        due = times[count] if count < len(times) else nan
         while not self.terminated and (stepper.t != stops.bound or endless):
             if monitor is not None:
                 monitor.permit(stats.steps)
@@ -111,12 +120,13 @@ class Driver:
             if self.events is not None:
                 root = self.events.search(stepper)
                 end, self.terminated = end if root is None else root, root is not None
-            while count < len(times) and (end - times[count]) * stops.direction >= 0:
+            while (end - due) * stops.direction >= 0:
                 count += 1
+                due = times[count] if count < len(times) else nan
             if self._every or count > self.states.count:
-                self.states.take(stepper.output(), end, count)
+                self.states.take(stepper, end, count)
                 if tangents is not None:
-                    self.tangents.take(tangents.output(), end, count)
+                    self.tangents.take(tangents, end, count)
             if self._every or self.pieces is not None:
                 self.ends.append(end)
             if self.pieces is not None:
@@ -125,4 +135,5 @@ class Driver:
                 step = stepper.output()
                 facts = step.degree, integrator.error, stepper.iterations, stats.steps
                 monitor.report(stepper.t_old, stepper.t, step.last(), *facts)
-            breathe()
+            if stats.steps % BREATH == 0:
+                breathe()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import inf, isfinite
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from .._problem.problem import Problem
 from .._settings import Method
 from .._setup.settings import NAMES, Settings
 
+ndarray = np.ndarray
 REAL, COMPLEX = np.dtype(float), np.dtype(complex)
+FEW = 100  # numbers, which a loop checks faster than NumPy does
 
 
 def check_names(options: dict[str, Any]) -> None:
@@ -35,7 +37,7 @@ def read_span(t_span: Any) -> tuple[float, float]:
 
 def read_vectors(name: str, value: Any, axes: int, may_be_complex: bool) -> Array:
     """Return a copy of finite numbers with one axis, or up to `axes`."""
-    if type(value) is np.ndarray and value.dtype is REAL:
+    if type(value) is ndarray and value.dtype is REAL:
         array = value.copy()
     else:
         try:
@@ -48,18 +50,27 @@ def read_vectors(name: str, value: Any, axes: int, may_be_complex: bool) -> Arra
     if not 1 <= array.ndim <= axes:
         expected = "a 1-D array" if axes == 1 else "a 1-D or 2-D array"
         raise ValueError(f"{name} must be {expected}, but has shape {array.shape}.")
-    quick = array.ndim == 1 and array.dtype is REAL and len(array) < 50
-    if not (quick and isfinite(sum(array.tolist()))) and not np.isfinite(array).all():
+    if not _all_finite(array):
         raise ValueError(f"All entries of {name} must be finite.")
     return array
 
 
+def _all_finite(array: Array) -> bool:
+    if array.dtype is not REAL or array.size > FEW or array.ndim > 1:
+        return bool(np.isfinite(array).all())
+    poison = 0.0
+    for entry in array.tolist():
+        poison += entry - entry
+    return poison == 0
+
+
 def read_times(t_eval: Any, start: float, end: float) -> Array:
     """Check `t_eval` as `solve_ivp` does."""
-    times, sign = read_vectors("`t_eval`", t_eval, 1, False), -1.0 if end < start else 1.0
-    last = -inf
+    quick = type(t_eval) is ndarray and t_eval.dtype is REAL and t_eval.ndim == 1
+    times = t_eval.copy() if quick else read_vectors("`t_eval`", t_eval, 1, False)
+    last, sign = -inf, -1.0 if end < start else 1.0
     for time in times.tolist():
-        if not sign * start <= sign * time <= sign * end:
+        if not sign * start <= sign * time <= sign * end or abs(time) == inf:
             raise ValueError("Values in `t_eval` are not within `t_span`.")
         if not sign * time > last:
             raise ValueError("Values in `t_eval` are not properly sorted.")

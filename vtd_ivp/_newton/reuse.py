@@ -65,7 +65,9 @@ class Reuse:
         # The tangents rely on it also where the state rests, and shows no sign of its age.
         self._always = self._lavish or (problem.thorough and not self.constant)
         self._optional = problem.mass.identity and not (self.constant or self._always)
-        self._optional = self._optional and not callable(problem.linear_solver)
+        # Those of a user are meant to be used, and those in lanes beside a recording cost little.
+        cheap = problem.stats.jit and layout.in_lanes()
+        self._optional = self._optional and not (cheap or callable(problem.linear_solver))
         self.reset()
 
     def reset(self) -> None:

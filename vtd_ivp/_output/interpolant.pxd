@@ -1,6 +1,6 @@
 cimport cython
 
-cdef object ndarray
+cdef object ndarray, REAL
 
 
 @cython.final
@@ -11,4 +11,5 @@ cdef class Step:
     cpdef outward(self, rows)
     cpdef at(self, times)
     cpdef last(self)
-    cpdef fill(self, times, Py_ssize_t first, Py_ssize_t last, rows)
+    @cython.locals(step=Step)
+    cpdef Step another(self, start, end, record)

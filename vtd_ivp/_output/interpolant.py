@@ -12,7 +12,7 @@ from .._common import Array, quiet
 from .._scheme import chebyshev
 from .._stats import Stats
 
-ndarray = np.ndarray
+ndarray, REAL = np.ndarray, np.dtype(float)
 
 
 class Step:
@@ -35,6 +35,14 @@ class Step:
         self.node_series, self.k, self.lifted = table.node_series, method.k, method.k <= method.r
         self.split, self.nonnegative = rhs.split, rhs.floor and rhs.floor.declared
 
+    def another(self, start: Any, end: Any, record: Array) -> Step:
+        """Return a step of the same scheme and problem."""
+        step = Step.__new__(Step)
+        step.start, step.end, step.record, step.dense = start, end, record, record
+        step.node_series, step.k, step.lifted = self.node_series, self.k, self.lifted
+        step.split, step.nonnegative = self.split, self.nonnegative
+        return step
+
     def __reduce__(self) -> tuple[Any, ...]:
         names = "start", "end", "record", "dense", "node_series", "k", "lifted", "split"
         return restore_step, ({name: getattr(self, name) for name in (*names, "nonnegative")},)
@@ -52,18 +60,10 @@ class Step:
         """Return the user's state at the end, in a new array."""
         return self.outward(self.dense[-1].copy())
 
-    def fill(self, times: Array, first: int, last: int, rows: Array) -> None:
-        """Write the user's states at some of the times into the same rows of an array."""
-        kernel = _compiled.kernel
-        if kernel is None or self.nonnegative is not None or self.dense.dtype.kind != "f":
-            rows[first:last] = self.at(times[first:last])
-        else:
-            kernel.fill(self.dense, self.start, self.end, times, first, last, rows)
-
     def at(self, times: Array) -> Array:
         """Return the user's states at a vector of times, one in each row."""
         dense, kernel = self.dense, _compiled.kernel
-        if kernel is not None and dense.dtype.kind == "f":
+        if kernel is not None and (dense.dtype is REAL or dense.dtype == REAL):
             rows = kernel.evaluate(dense, self.start, self.end, times)
         else:
             with quiet():

@@ -24,6 +24,7 @@ from .tolerance import Tolerance
 
 # An inexact solve with M is repeated on its residual until that is down to this many roundings.
 REFINED = 4
+ZERO, ONE = np.array(0.0), np.array(1.0)  # which ufuncs take faster than floats
 
 
 @dataclass(slots=True)
@@ -68,7 +69,7 @@ class Problem:
         """Take the signs of a new state for those that the components have always had."""
         if self.rhs.dtype.kind != "f" or self.rhs.split:
             return
-        np.copysign(1.0, y + 0.0, out=self.sides)
+        np.copysign(ONE, y + ZERO, self.sides)  # the sum turns -0.0 into 0.0
         mass = self.mass
         if not mass.identity:
             # Only for these can the slope be read off the equations.

@@ -110,12 +110,12 @@ class RightHandSide:
         outside = type(error) is ValueError and str(error).startswith(DOMAIN_ERRORS)
         if not (outside or isinstance(error, OverflowError | ZeroDivisionError)):
             return False
-        self.error = error
+        self.error, self._raised_in = error, self.stats.steps
         return True
 
-    def raise_excused(self) -> None:
-        """Raise the exception that was kept, if any, now that no retry has helped."""
-        if self.error is not None:
+    def raise_excused(self, since: int) -> None:
+        """Raise an exception that was kept after so many steps, now that no retry has helped."""
+        if self.error is not None and self._raised_in >= since:
             try:
                 raise self.error
             finally:
@@ -125,7 +125,7 @@ class RightHandSide:
         """Raise unless `fun` is finite at a state that the user gave."""
         slope = self(t, y)
         if not np.isfinite(slope).all():
-            self.raise_excused()
+            self.raise_excused(self.stats.steps)
             raise ValueError(
                 f"`fun` must be finite at `t0` and `y0`, but returned {self.outward(slope)!r:.200}."
             )

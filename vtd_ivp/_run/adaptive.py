@@ -87,8 +87,7 @@ class AdaptiveIntegrator(Integrator):
         self.accept(end, stopped)
         self.controller.plan(h, stopped)
         if h >= self.controller.resolution():
-            self._crawl = 0
-            self._rhs.error = None
+            self._crawl, self._healthy = 0, self.stepper.stats.steps + 1
         if self._odd:
             self._watch.odd_step(self.controller.error)
 

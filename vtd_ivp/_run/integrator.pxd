@@ -6,7 +6,8 @@ cdef class Integrator:
     cdef readonly Stepper stepper
     cdef readonly Stops stops
     cdef public double error
-    cdef object _slivers, _review, _rhs
+    cdef object _slivers, _review
+    cdef long long _healthy
 
     cpdef advance(self)
     cpdef step(self)

@@ -24,7 +24,7 @@ class Integrator:
         self.stepper, self.stops, self.error = stepper, stops, 0.0
         self._slivers = None if stepper.problem.tolerance.excess is None else Slivers()
         self._review: Review | None = None
-        self._rhs = stepper.problem.rhs
+        self._healthy = stepper.stats.steps  # the steps up to the last one of a sound size
 
     def advance(self) -> None:
         """Find a step that can be accepted, and accept it."""
@@ -40,7 +40,7 @@ class Integrator:
                 self.stepper.rebuild()
             except StepFailure:
                 if not self.review().give_up():
-                    self._rhs.raise_excused()
+                    self.stepper.problem.rhs.raise_excused(self._healthy)
                     raise
                 self.stepper.rebuild()
                 self.start_over()

@@ -81,7 +81,7 @@ class MeshIntegrator(Integrator):
             if guard.check(end) != 1:
                 return False
         self._index += beyond <= close
-        self._rhs.error = None
+        self._healthy = stepper.stats.steps + 1
         self.accept(end, True)
         return True
 

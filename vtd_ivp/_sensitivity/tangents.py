@@ -140,6 +140,12 @@ class Tangents(Estimate):
         """Return the tangents, flat."""
         return self._polynomial.state()
 
+    def fill(self, times: Array, first: int, last: int, rows: Array) -> None:
+        """Like that of the stepper."""
+        stepper = self._stepper
+        if not self._polynomial.fill(stepper.t_old, stepper.t, times, first, last, rows):
+            rows[first:last] = self.output().at(times[first:last])
+
     def output(self) -> Step:
         """Return the tangents' last step."""
         stepper, record = self._stepper, self._polynomial.record()

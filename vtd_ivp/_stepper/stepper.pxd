@@ -16,17 +16,17 @@ cdef class Stepper:
     cdef readonly Newton newton
     cdef readonly list amendments
     cdef readonly double t_old, tried, earliest, latest
-    cdef readonly int degree, builds
+    cdef readonly int degree, highest_degree, builds
     cdef int _first_degree
     cdef dict _known
     cdef readonly bint fresh, was_fresh, bridged
     cdef public double t
     cdef public int iterations
     cdef public bint jumped
-    cdef object _schemes, _postprocessor, _made, _rhs
+    cdef object _schemes, _postprocessor, _made, _rhs, _described
     cdef Step _output
     cdef double _end
-    cdef bint _fixed, _unread, _derives
+    cdef bint _fixed, _floored, _unread, _derives
 
     @cython.locals(engine=Engine)
     cdef _build(self, int r)
@@ -41,3 +41,4 @@ cdef class Stepper:
     cdef Step _describe(self, record, table)
     cpdef Step output(self)
     cpdef reached(self)
+    cpdef fill(self, times, Py_ssize_t first, Py_ssize_t last, rows)

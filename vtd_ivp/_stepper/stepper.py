@@ -14,6 +14,7 @@ from .._output.interpolant import Step
 from .._output.postprocess import Postprocessor
 from .._problem.problem import Problem
 from .._scheme import chebyshev
+from .._scheme.scheme import MAX_DEGREE
 from .._settings import Method
 from .schemes import Schemes
 
@@ -43,7 +44,7 @@ class Stepper:
 
     def __init__(self, problem: Problem, method: Method, t: float, y: Array, fixed: bool) -> None:
         self.problem, self.method, self.stats = problem, method, problem.stats
-        self._rhs = problem.rhs
+        self._rhs, self._described, self._floored = problem.rhs, None, problem.rhs.floor is not None
         self._fixed = fixed
         self.amendments: list[Callable[[Stepper], None]] = []
         self._schemes: Schemes | None = None
@@ -61,7 +62,10 @@ class Stepper:
                     method.postprocess,
                     method.correction,
                 )
-        self.layout, self._first_degree = problem.layout(), r
+        self.layout, self.highest_degree = problem.layout(), MAX_DEGREE
+        if problem.stats.jit and method.chosen and self._schemes is None and self.layout.in_lanes():
+            r, self.highest_degree = method.in_lanes()
+        self._first_degree = r
         self._known: dict[int, Equations] = {}
         self._build(r)
         self.builds = 1
@@ -211,6 +215,9 @@ class Stepper:
             amend(self)
 
     def _describe(self, record: Array, table: object) -> Step:
+        if table is self._described and self._output is not None:
+            return self._output.another(self.t_old, self._end, record)
+        self._described = table
         return Step(self.t_old, self._end, record, table, self.method, self._rhs)
 
     def output(self) -> Step:
@@ -219,6 +226,12 @@ class Stepper:
             self._output, self._unread = self._describe(self.polynomial.record(), self._made), False
         assert self._output is not None
         return self._output
+
+    def fill(self, times: Array, first: int, last: int, rows: Array) -> None:
+        """Write the user's states at some times in the last step into the same rows of an array."""
+        quick = self._unread and not self._floored
+        if not (quick and self.polynomial.fill(self.t_old, self._end, times, first, last, rows)):
+            rows[first:last] = self.output().at(times[first:last])
 
     def reached(self) -> Array:
         """Return the state at the end of the last accepted step, in a new array."""
