@@ -12,6 +12,7 @@ ROOT = Path(vtd_ivp.__file__).parent
 LAYERS = [
     "_common",
     "_stats",
+    "_ranks",
     "_scheme",
     "_settings",
     "_linalg",
@@ -21,6 +22,7 @@ LAYERS = [
     "_record",
     "_compiled",
     "_jit",
+    "_krylov",
     "_engine",
     "_newton",
     "_output",

@@ -13,8 +13,10 @@ from scipy.integrate import DenseOutput, OdeSolver
 from ._common import Array, StepFailure, warn
 from ._problem.affine import as_affine
 from ._problem.native import as_function
-from ._run.caller import events_of_caller
+from ._ranks import ALONE, Communicator
+from ._run.caller import events_of_caller, without_args
 from ._run.run import Run
+from ._setup.distributed import agree, check_part
 from ._setup.settings import Settings
 from ._setup.setup import Setup
 from ._stats import Stats
@@ -167,7 +169,7 @@ class VTDMethod(OdeSolver):
         callback: Callable[[Any], Any] | None = None,
         progress: bool = False,
         var_index: ArrayLike | None = None,
-        linear_solver: Callable[[Any], Callable[[Array], Any]] | None = None,
+        linear_solver: str | Callable[[Any], Callable[[Array], Any]] | None = None,
         workers: int | None = None,
         fun_taylor: Callable[[float, Array], ArrayLike] | None = None,
         quadrature: int | None = None,
@@ -176,35 +178,44 @@ class VTDMethod(OdeSolver):
         cascade: bool = False,
         nonnegative: bool | ArrayLike | None = None,
         jit: bool = False,
+        preconditioner: Callable[[float, Array, float], Callable[[Array], Any]] | None = None,
+        comm: Any = None,
         **extraneous: Any,
     ) -> None:
         self._stats, fun, caller = Stats(), as_function(fun), events_of_caller()
         events = caller if caller is not None and caller[0] else None
-        super().__init__(fun, float(t0), y0, float(t_bound), vectorized, support_complex=True)
-        # The base's closures refer to the solver, which would keep its factors alive.
-        del self.fun, self.fun_single, self.fun_vectorized
-        self.y = np.array(self.y)
-        if extraneous:
-            names = ", ".join(f"`{name}`" for name in extraneous)
-            warn(f"The following arguments have no effect for a chosen solver: {names}.")
-        settings = Settings(
-            self.n, self.y.dtype.kind == "c", as_affine(fun) is not None,
-            r=self.r if r is None else r, k=self.k if k is None else k, mass=mass, rtol=rtol,
-            atol=atol, jac=jac, jac_sparsity=jac_sparsity, lband=lband, uband=uband,
-            vectorized=vectorized, first_step=first_step, max_step=max_step, min_step=min_step,
-            fixed_step=fixed_step, mesh=mesh, tstops=tstops, max_steps=max_steps,
-            callback=callback, progress=progress, var_index=var_index,
-            linear_solver=linear_solver, workers=workers, fun_taylor=fun_taylor,
-            quadrature=quadrature, postprocess=postprocess, correction=correction,
-            cascade=cascade, nonnegative=nonnegative, jit=jit,
-        )  # fmt: skip
+        ranks, jac = ALONE if comm is None else Communicator(comm), without_args(jac)
+        with ranks.together():
+            super().__init__(fun, float(t0), y0, float(t_bound), vectorized, support_complex=True)
+            # The base's closures refer to the solver, which would keep its factors alive.
+            del self.fun, self.fun_single, self.fun_vectorized
+            self.y = np.array(self.y)
+            if extraneous:
+                names = ", ".join(f"`{name}`" for name in extraneous)
+                warn(f"The following arguments have no effect for a chosen solver: {names}.")
+            settings = Settings(
+                self.n, self.y.dtype.kind == "c", as_affine(fun) is not None,
+                r=self.r if r is None else r, k=self.k if k is None else k, mass=mass, rtol=rtol,
+                atol=atol, jac=jac, jac_sparsity=jac_sparsity, lband=lband, uband=uband,
+                vectorized=vectorized, first_step=first_step, max_step=max_step, min_step=min_step,
+                fixed_step=fixed_step, mesh=mesh, tstops=tstops, max_steps=max_steps,
+                callback=callback, progress=progress, var_index=var_index,
+                linear_solver=linear_solver, workers=workers, fun_taylor=fun_taylor,
+                quadrature=quadrature, postprocess=postprocess, correction=correction,
+                cascade=cascade, nonnegative=nonnegative, jit=jit, preconditioner=preconditioner,
+                comm=ranks,
+            )  # fmt: skip
+            if ranks.shared:
+                check_part(settings, fun, self.t, self.y, self.t_bound)
+        if ranks.shared:
+            agree(ranks, settings, self.t, self.y, self.t_bound)
         setup = Setup(settings, fun, jac, self.t, self.y, self.t_bound, self._stats)
         if jit:
             setup.record(watchful=caller is None or events is not None or callback is not None)
         self.r, self.k, self.max_step = setup.method.r, setup.method.k, setup.limits.max_step
         events = events if setup.mesh is None else None
         given = self.t, self.y, self.t_bound, self.max_step
-        self._run = Run(setup.restart, setup.try_start(), given, setup.monitor, events)
+        self._run = Run(setup.restart, setup.try_start(), given, setup.monitor, events, ranks)
 
     def fun(self, t: float, y: Array) -> Array:
         """Evaluate the right-hand side and count the call, as `OdeSolver` offers it."""

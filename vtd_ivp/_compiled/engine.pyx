@@ -11,6 +11,7 @@ from .systems cimport make_systems
 
 from .follower import LaneFollower
 from .interpreter import Machine, Program
+from .krylov import LaneKrylov
 from .output import evaluate
 
 
@@ -19,6 +20,7 @@ def make_engine(problem, layout):
     cdef LanePolynomial polynomial = LanePolynomial(problem)
     cdef Function function = make_function(problem.rhs)
     source = make_source(problem.jacobian, function, polynomial)
-    cdef LaneLinear linear = LaneLinear(problem, polynomial, source, make_systems(problem, layout))
+    systems = make_systems(problem, layout, polynomial)
+    cdef LaneLinear linear = LaneLinear(problem, polynomial, source, systems)
     cdef LaneCorrector corrector = LaneCorrector(problem, linear, function)
     return Engine(polynomial, corrector, LaneProbe(corrector))

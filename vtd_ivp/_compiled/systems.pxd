@@ -1,5 +1,6 @@
 from .arrays cimport Memory
 from .lanes cimport index_t, pattern_t
+from .polynomial cimport LanePolynomial
 from .tables cimport Tables
 
 
@@ -20,4 +21,4 @@ cdef class Systems:
     cdef int solve(self, double *x) except -1
 
 
-cdef Systems make_systems(object problem, object layout)
+cdef Systems make_systems(object problem, object layout, LanePolynomial polynomial)

@@ -15,9 +15,9 @@ from .._linalg.layout import LinearSolverError
 cdef object empty = np.empty, zeros = np.zeros, intp = np.intp
 
 
-cdef Systems make_systems(object problem, object layout):
+cdef Systems make_systems(object problem, object layout, LanePolynomial polynomial):
     if layout.name != "dense" and layout.name != "banded":
-        return PythonSystems(problem, layout)
+        return PythonSystems(problem, layout, polynomial)
     return LaneSystems(layout) if layout.in_lanes() else LapackSystems(layout)
 
 
@@ -187,16 +187,19 @@ cdef class PythonSystems(Systems):
     """Leaves the work to the problem's own solver."""
 
     cdef object systems, mass
+    cdef LanePolynomial polynomial
 
-    def __init__(self, problem, layout):
+    def __init__(self, problem, layout, LanePolynomial polynomial):
+        self.polynomial = polynomial
         self.n, self.systems, self.mass = layout.n, problem.systems(layout), problem.mass
 
     cdef int factor(self, Tables table, double h, const pencil_t *pencil) except -1:
         self.table = table
         entries = vector_of(pencil.jacobian, pencil.jacobian_pattern.size, 1)
+        start = self.polynomial.time(0), self.polynomial.state()
         try:
             with np.errstate(all="ignore"):
-                self.systems.factor(table.complex_shifts, h, self.mass.values, entries)
+                self.systems.factor(table.complex_shifts, h, self.mass.values, entries, start)
         except LinearSolverError as error:
             self.failure = str(error)
             return 0
@@ -207,9 +210,11 @@ cdef class PythonSystems(Systems):
         sides = empty((self.table.count, self.n), complex)
         for i in range(self.table.count):
             gather(x + lane_of(i), width, data_of(sides) + 2 * i * self.n, self.n, 2)
+        scale = vector_of(self.polynomial.scale, self.n, 1)
         try:
             with np.errstate(all="ignore"):
-                sides = np.ascontiguousarray(self.systems.solve(sides), complex)
+                sides = self.systems.solve(sides, scale, self.table.complex_backward)
+                sides = np.ascontiguousarray(sides, complex)
         except LinearSolverError as error:
             self.failure = str(error)
             return 0

@@ -7,7 +7,7 @@ from .lanes cimport WIDEST
 cdef class Tables:
     cdef int size, left, stages, end, probe_count, count, width
     cdef double error_constant
-    cdef object complex_shifts
+    cdef object complex_shifts, complex_backward
     cdef double points[WIDEST]
     cdef double probes[WIDEST]
     cdef double probe_mask[WIDEST]

@@ -27,7 +27,7 @@ cdef class Tables:
         self.error_constant = tableau.error_constant
         self.width = BLOCK if self.size <= BLOCK else WIDEST
         shifts, forward, backward = tableau.decoupling.halved()
-        self.complex_shifts, self.count = shifts, len(shifts)
+        self.complex_shifts, self.complex_backward, self.count = shifts, backward, len(shifts)
         # Idle lanes factorise a copy of the first matrix and solve for zero.
         lanes = np.array([lane_of(i) for i in range(WIDEST // 2)])
         padded = np.empty(WIDEST)

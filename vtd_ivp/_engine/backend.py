@@ -34,6 +34,7 @@ def make_engine(problem: Problem, layout: Layout) -> Engine:
         and problem.arithmetic is DOUBLE
         and problem.rhs.dtype.kind == "f"
         and problem.mass.function is None
+        and not (problem.mass.pattern.opaque or problem.rhs.ranks.shared)
     )
     problem.stats.kernel, problem.stats.linear_algebra = compiled, layout.name
     return (_compiled.kernel.make_engine if compiled else array_engine)(problem, layout)

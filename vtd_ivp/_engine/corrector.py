@@ -28,7 +28,7 @@ class ArrayCorrector(Corrector):
 
     def __init__(self, problem: Problem, polynomial: ArrayPolynomial, linear: LinearStage) -> None:
         self._problem, self._arithmetic = problem, problem.arithmetic
-        self.polynomial, self.linear = polynomial, linear
+        self.polynomial, self.linear, self._ranks = polynomial, linear, problem.rhs.ranks
         self._anchor: Array | None = None  # the Jacobian at the left end
         self._at_end = False  # whether the latest one is from the right end
         self.sweep_share = self.sweep_floor = 0.0
@@ -65,7 +65,7 @@ class ArrayCorrector(Corrector):
             time, y = step.time(x), polynomial.at(x)
             samples.append(problem.jacobian.values(time, y, polynomial.data[self._table.end]))
             self._latest = time, y, samples[-1]
-            if not np.isfinite(samples[-1]).all():
+            if not self._ranks.all(np.isfinite(samples[-1]).all()):
                 return False
         self.linear.take(samples, [x * polynomial.h for x in points])
         self._at_end = points[-1] == 1
@@ -112,7 +112,7 @@ class ArrayCorrector(Corrector):
         problem, polynomial, table = self._problem, self.polynomial, self._table
         problem.stats.newton_iterations += 1
         self._latest_load = load = self._load(polynomial.step, polynomial.y, polynomial.data)
-        if not self._arithmetic.all_finite(load):
+        if not self._ranks.all(self._arithmetic.all_finite(load)):
             return nan
         with quiet():
             inertia = problem.mass.times(mix(table.slopes, polynomial.data))
@@ -128,9 +128,8 @@ class ArrayCorrector(Corrector):
                 return inf
             polynomial.data[: table.stages] += increment
             polynomial.rescale()
-            if not all(map(self._arithmetic.all_finite, (increment, polynomial.y_new))):
-                return inf
-            return self._measure(increment, first)
+            finite = all(map(self._arithmetic.all_finite, (increment, polynomial.y_new)))
+            return self._measure(increment, first) if self._ranks.all(finite) else inf
 
     def _solve(self, residual: Array) -> Array:
         return self.linear.solve(residual, self.sweep_share, self.sweep_floor)
@@ -139,17 +138,20 @@ class ArrayCorrector(Corrector):
         arithmetic, polynomial = self._arithmetic, self.polynomial
         weighted = increment * self._table.weights[:, None] if self._table.right > 1 else increment
         size = np.maximum(abs(weighted).max(axis=0) - polynomial.noise, 0)
-        largest = max(abs(polynomial.y).max(), abs(polynomial.y_new).max()) + arithmetic.tiny
-        scaled = size / polynomial.scale
-        norm, remainder, rate = scaled.max(), inf, inf
-        relative = (size / self._problem.tolerance.leniency(polynomial.step.h)).max() / largest
+        scaled, remainder, rate = size / polynomial.scale, inf, inf
+        lenient = size / self._problem.tolerance.leniency(polynomial.step.h)
+        state = max(abs(polynomial.y).max(), abs(polynomial.y_new).max()) + arithmetic.tiny
+        norm, top, largest = self._ranks.max((scaled.max(), lenient.max(), state))
+        relative = top / largest
         if not first:
             # Aitken's estimate for each component: a slow one cannot hide behind fast ones.
             turn = abs(weighted - self._weighted).max(axis=0)
             noisy = size <= constants.REPEATING_ROUNDINGS * self._problem.rhs.noise * largest
             least = np.where(noisy, size, size / constants.LARGEST_EXTRAPOLATION) + arithmetic.tiny
-            remainder = (scaled * (size / np.maximum(turn, least))).max()
-            rate = norm / ((self._size / polynomial.scale).max() + arithmetic.tiny)
+            remainder, before = self._ranks.max(
+                ((scaled * (size / np.maximum(turn, least))).max(), (self._size / polynomial.scale).max())
+            )
+            rate = norm / (before + arithmetic.tiny)
         self._increment, self._weighted, self._size = increment, weighted, size
         self.exact = norm, remainder, relative
         self.remainder, self.rate = as_float(remainder), as_float(rate)
@@ -170,9 +172,10 @@ class ArrayCorrector(Corrector):
             response = polynomial.h * (after - self._latest_load[self._table.end])
             left = self._end_residual - self._end_inertia() + response
             bound = allowed * problem.mass.bound(polynomial.scale)
-            if not (abs(left) <= np.maximum(bound, share * abs(self._end_residual))).all():
+            fallen = abs(left) <= np.maximum(bound, share * abs(self._end_residual))
+            if not self._ranks.all(fallen.all()):
                 return False
-            small = problem.mass.identity and (abs(left) <= bound).all()
+            small = problem.mass.identity and self._ranks.all((abs(left) <= bound).all())
             return bool(small or self._filtered(left) <= allowed)
 
     def unresponsive(self, significant: float, share: float) -> bool:
@@ -185,7 +188,8 @@ class ArrayCorrector(Corrector):
             rows = promised > significant * problem.mass.bound(polynomial.scale) + abs(inertia)
             move = self._increment[table.end]
             relative = (abs(move) / (abs(polynomial.y_new) + polynomial.scale)).max()
-            if not rows.any() or relative == 0:
+            suspect, relative = self._ranks.max((rows.any(), relative))
+            if not suspect or relative == 0:
                 return False
             gain = max(felt / relative, 1)
             base = polynomial.y_new - move
@@ -196,14 +200,15 @@ class ArrayCorrector(Corrector):
         with quiet():
             promised *= gain / abs(polynomial.h)
             rows &= abs(after - before) < share * promised
-            if not rows.any():
+            if not self._ranks.any(rows.any()):
                 return False
             moved = base * (1 + felt * np.sin(np.arange(1, len(base) + 1) ** 2.0))
         # The size of the terms in `fun`, and so of its rounding, which the Jacobian may misstate.
         after = problem.rhs(time, moved)
         with quiet():
             terms = abs(after - before) / felt + abs(before)
-            return bool((promised > constants.RESPONSE_ROUNDINGS * noise * terms)[rows].any())
+            clear = promised > constants.RESPONSE_ROUNDINGS * noise * terms
+            return self._ranks.any(clear[rows].any())
 
     def _filtered(self, vector: Array) -> float:
         """Return the norm of the response to the same residual at all nodes."""
@@ -241,6 +246,7 @@ class ArrayCorrector(Corrector):
             centres = matrix.diagonal()
             for axis in (0, 1):
                 sums = np.ravel(abs(matrix).sum(axis=axis))
-                if ((sums - abs(centres) + centres.real <= growth) | (sums <= reach)).all():
+                inside = (sums - abs(centres) + centres.real <= growth) | (sums <= reach)
+                if self._ranks.all(inside.all()):
                     return True
         return False

@@ -48,7 +48,8 @@ class LinearStage:
         if self.samples:
             jacobian = self._interpolate() if len(self.samples) > 1 else self.samples[0]
             problem.stats.nlu += len(self._shifts)
-            self._systems.factor(self._shifts, polynomial.h, problem.mass.values, jacobian)
+            start = polynomial.step.time(0), polynomial.y
+            self._systems.factor(self._shifts, polynomial.h, problem.mass.values, jacobian, start)
 
     def _interpolate(self) -> Array:
         """Return the Jacobian at the centre, and note how each sample acts beyond that."""
@@ -68,7 +69,10 @@ class LinearStage:
     def precondition(self, residual: Array) -> Array:
         """Solve with the factors alone."""
         parts = mix(self._forward, residual)
-        parts = parts / self._shifts[:, None] if self._explicit else self._systems.solve(parts)
+        if self._explicit:
+            parts = parts / self._shifts[:, None]
+        else:
+            parts = self._systems.solve(parts, self._polynomial.scale, self._backward)
         result = mix(self._backward, parts)
         return result if self._complex else result.real
 

@@ -28,6 +28,7 @@ class ArrayPolynomial(Polynomial):
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._arithmetic = problem, problem.arithmetic
+        self._ranks = problem.rhs.ranks
         self.noise: Any = 0.0  # of each component
         self._guide: tuple[Array, list[Any], Any] | None = None  # series, its norms, its h
         self._accepted = self._guide
@@ -145,7 +146,7 @@ class ArrayPolynomial(Polynomial):
     def norm(self, values: Array) -> float:
         """Return the norm of a vector, or the largest of those of several."""
         with quiet():
-            return as_float((abs(values) / self.scale).max())
+            return as_float(self._ranks.max((abs(values) / self.scale).max()))
 
     def moved(self, x: float) -> float:
         """See `Polynomial`."""
@@ -155,7 +156,8 @@ class ArrayPolynomial(Polynomial):
         """See `Polynomial`."""
         with quiet():
             self._series = full_series(self.table, self.y, self.data)
-            self._norms = (abs(self._series[1:]) / self.scale).max(axis=1).tolist()
+            norms = (abs(self._series[1:]) / self.scale).max(axis=1)
+            self._norms = self._ranks.max(norms).tolist()
             self._guide, self.terms = (self._series[1:], self._norms, self.step.h), len(self._norms)
             self.bend = 0.0
             if self._slope is not None:
@@ -182,7 +184,7 @@ class ArrayPolynomial(Polynomial):
                 )
                 if (floor.declared & ~floor.held & (lowest < -PAST_ZERO * self.scale)).any():
                     return True
-        return bool(self.past_zero(self.y_new).any())
+        return self._ranks.any(self.past_zero(self.y_new).any())
 
     def series(self) -> Array:
         """See `Polynomial`."""

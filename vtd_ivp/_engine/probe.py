@@ -19,17 +19,18 @@ class ArrayProbe(Probe):
 
     def __init__(self, problem: Problem, polynomial: ArrayPolynomial, linear: LinearStage) -> None:
         self._problem, self._polynomial, self._linear = problem, polynomial, linear
+        self._ranks = problem.rhs.ranks
         self._slots: dict[int, Array] = {}
 
     def _norm(self, values: Array) -> float:
-        return float((abs(values) * self._weights).max())
+        return float(self._ranks.max((abs(values) * self._weights).max()))
 
     def speed(self, time: float) -> float:
         """See `Probe`."""
         problem, y = self._problem, self._polynomial.y
         tolerance, rows = problem.tolerance, problem.mass.row_sizes
         self._slope = problem.rhs(time, y)
-        if not np.isfinite(self._slope).all():
+        if not self._ranks.all(np.isfinite(self._slope).all()):
             return nan
         with quiet():
             size = tolerance.moduli(y)
@@ -38,7 +39,8 @@ class ArrayProbe(Probe):
                 scale = tolerance.rtol * tolerance.typical(y)
             # The row sums stand in for M, which may be singular and is not worth a solve here.
             self._inverse = np.where(rows > 0, 1 / rows, 0.0)
-            self._weights, self.size = self._inverse / scale, float((size / scale).max())
+            self._weights = self._inverse / scale
+            self.size = float(self._ranks.max((size / scale).max()))
             return self._norm(self._slope)
 
     def change(self, time: float, h: float) -> float:
@@ -71,7 +73,7 @@ class ArrayProbe(Probe):
         problem, polynomial = self._problem, self._polynomial
         sides, y = problem.sides, polynomial.at(x)
         suspects = polynomial.past_zero(y) & polynomial.past_zero(polynomial.y_new)
-        if not suspects.any():
+        if not self._ranks.any(suspects.any()):
             return -1
         with quiet():
             near = sides * NEAR_ZERO * PAST_ZERO * np.minimum(problem.tolerance.atol, abs(y))
@@ -81,4 +83,4 @@ class ArrayProbe(Probe):
             pull = slope + (polynomial.h * load - problem.mass.times(slope)) / problem.mass.diagonal
             freed = suspects & ~(-sides * pull <= PULL * abs(slope))
         sides[freed] = 0
-        return int(freed.sum())
+        return int(self._ranks.sum(freed.sum()))

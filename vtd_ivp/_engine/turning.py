@@ -25,11 +25,11 @@ class TurningStage(LinearStage):
         times = [step.time(x) for x in table.nodes]
         states, slopes = polynomial.data + polynomial.y, table.slopes @ polynomial.data
         masses = [problem.mass.at(t, y) for t, y in zip(times, states, strict=True)]
-        jacobian = problem.jacobian.pattern.matrix(self.samples[-1])
+        jacobian = problem.jacobian.pattern.product(self.samples[-1])
         typical = problem.tolerance.typical(abs(states).max(axis=0))
 
         def product(change: Array) -> Array:
-            image = -step.h * (jacobian @ change.T).T
+            image = -step.h * np.array([jacobian(row) for row in change])
             probe = problem.rhs.noise**0.5 / abs(change / typical).max()
             for i, (mass, slope) in enumerate(zip(masses, table.slopes @ change, strict=True)):
                 moved = problem.mass.at(times[i], states[i] + probe * change[i])

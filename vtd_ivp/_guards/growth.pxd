@@ -17,3 +17,4 @@ cdef class Growth(Guard):
     cdef double _inspect(self, double h, double reach) except? -1
     cdef double _fastest(self, double reach, double growth) except? -1
     cdef double _follow(self, double end, double h) except? -1
+    cdef bint _calm(self, double growth, double reach) except -1

@@ -41,7 +41,7 @@ class Growth(Guard):
     def __init__(self, stepper: Stepper, controller: Controller) -> None:
         self._stepper, self._controller = stepper, controller
         self._part = stepper.problem.tolerance.time_scale / PARTS
-        self._screen = SCREEN * min(stepper.problem.rhs.n, 24) ** 3
+        self._screen = SCREEN * min(stepper.problem.size, 24) ** 3
         self._checked, self._credit = stepper.t, 0.0
         self._rate = self._exponent = 0.0  # of the mode that limits the steps
         self._steps = 0
@@ -76,7 +76,7 @@ class Growth(Guard):
         costs = stepper.newton.reuse.costs
         self._credit -= self._screen
         fastest = 0.0
-        if not stepper.corrector.calm(GROWTH * reach / stages, reach):
+        if not self._calm(GROWTH * reach / stages, reach):
             self._credit -= MODES + 2 * (costs.factor + 12 * costs.solve)
             fastest = self._fastest(reach, GROWTH * reach / stages)
         if fastest == 0:
@@ -86,6 +86,15 @@ class Growth(Guard):
             return 1.0
         self._controller.ceiling = RESOLVED * stages * h / fastest
         return RESOLVED * stages / fastest if fastest > stages else 1.0
+
+    def _calm(self, growth: float, reach: float) -> bool:
+        stepper = self._stepper
+        if not stepper.newton.reuse.costs.iterative:
+            return stepper.corrector.calm(growth, reach)
+        # Without factors the modes cost many solves, which only a state at rest is worth.
+        signless = stepper.problem.jacobian.pattern.opaque
+        moving = self._controller.error >= RESTING
+        return moving or stepper.corrector.calm(-inf if signless else growth, reach)
 
     def _fastest(self, reach: float, growth: float) -> float:
         stepper = self._stepper

@@ -30,11 +30,11 @@ def growing_modes(
     mass = problem.mass
     if not mass.identity:
         moving = moving | (mass.diagonal == 0)
-    if not np.count_nonzero(moving):
+    if not problem.rhs.ranks.any(np.count_nonzero(moving)):
         return []
     try:
         with quiet():
-            if problem.rhs.n > LARGEST_DENSE:
+            if problem.rhs.n > LARGEST_DENSE or mass.pattern.opaque or problem.jacobian.pattern.opaque:
                 z = _ritz_values(problem, layout, entries, h, shift, moving)
             else:
                 z = _eigenvalues(problem, entries, h, shift, moving)
@@ -70,17 +70,18 @@ def _ritz_values(
     """Run Arnoldi's method on the resolvent, which maps the modes that decay into a disc."""
     solve = layout.solver((shift, -h), (problem.mass.values, entries))
     problem.stats.nlu += 1
+    total = problem.rhs.ranks.sum
     basis = np.zeros((RITZ_VALUES + 1, len(moving)), entries.dtype)
     hessenberg = np.zeros((RITZ_VALUES + 1, RITZ_VALUES), entries.dtype)
     basis[0] = np.random.default_rng(0).standard_normal(len(moving)) * moving
-    basis[0] /= np.linalg.norm(basis[0])
+    basis[0] /= total(np.linalg.norm(basis[0]) ** 2) ** 0.5
     for j in range(RITZ_VALUES):
         vector = solve(problem.mass.times(basis[j])) * moving
         for _ in range(2):  # one pass loses orthogonality
-            parts = basis[: j + 1].conj() @ vector
+            parts = total(basis[: j + 1].conj() @ vector)
             vector = vector - parts @ basis[: j + 1]
             hessenberg[: j + 1, j] += parts
-        hessenberg[j + 1, j] = norm = np.linalg.norm(vector)
+        hessenberg[j + 1, j] = norm = total(np.linalg.norm(vector) ** 2) ** 0.5
         if not norm * shift > ABSOLUTE_NOISE:
             break
         basis[j + 1] = vector / norm

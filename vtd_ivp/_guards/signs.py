@@ -70,9 +70,9 @@ class Signs(Guard):
             free = barred & (
                 problem.sides * polynomial.state() < -PAST_ZERO * problem.tolerance.atol
             )
-        if not (
-            problem.mass.identity or problem.mass.alone[barred].all()
-        ):  # the probe has only estimated the slopes
+        mass = problem.mass
+        if not (mass.identity or problem.rhs.ranks.all(mass.alone[barred].all())):
+            # The probe has only estimated the slopes.
             time = stepper.nearest(stepper.t + x * polynomial.h)
             slope = problem.solve_mass(problem.rhs(time, np.where(barred, 0.0, polynomial.at(x))))
             with quiet():
@@ -83,16 +83,18 @@ class Signs(Guard):
 
     def _stop_short(self, x: float) -> float:
         stepper, barred = self._stepper, self._barred(x)
-        if not barred.any():
+        ranks = stepper.problem.rhs.ranks
+        if not ranks.any(barred.any()):
             return 1.0
         with quiet():
             sides, band = stepper.problem.sides, PAST_ZERO * stepper.problem.tolerance.atol
             y = stepper.polynomial.state()
             there = barred & (abs(y) <= band)
-            if there.any():
+            if ranks.any(there.any()):
                 # Not to zero itself, where it could stay although that has become unstable.
                 y[there] = (sides * np.minimum(NEAR_ZERO * band, abs(y)))[there]
                 stepper.restart(y, False)
                 return FROM_ZERO
             series = stepper.polynomial.series()[:, barred] * sides[barred]
-            return SHORT_OF * min([chebyshev.first_root(column) for column in series.T])
+            roots = [chebyshev.first_root(column) for column in series.T]
+            return SHORT_OF * -ranks.max(-min(roots, default=1.0))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._common import Array
-from .._linalg.pattern import PatternGrew
+from .._linalg.pattern import LayoutOutgrown
 from .._problem.differences import DifferencedJacobian
 from .._problem.problem import Problem
 from . import recording
@@ -48,7 +48,7 @@ class RecordedJacobian(DifferencedJacobian):
         self.jit.slopes.load(program, self.jit.p)
         if not (pattern.dense and known.dense or np.array_equal(pattern.keys, known.keys)):
             self.pattern = pattern
-            raise PatternGrew
+            raise LayoutOutgrown
 
     def retire(self) -> None:
         """Leave all to differences, on a pattern that paths not yet seen may exceed."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._common import Array
-from .layout import DenseLayout, Layout, LinearSolverError, SparseLayout
+from .layout import DenseLayout, LinearSolverError, SparseLayout, Storage
 from .pattern import Pattern
 from .workers import Solve
 
@@ -18,7 +18,7 @@ LARGEST_RESIDUAL = 0.1
 SOLVER_ERRORS = (np.linalg.LinAlgError, RuntimeError, ArithmeticError)
 
 
-class CustomLayout(Layout):
+class CustomLayout(Storage):
     """Hands each matrix to `linear_solver`, and checks what its solves return."""
 
     name = "custom"

@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from .._common import Array, StepFailure
 from .blas import one_blas_thread
 from .pattern import Pattern
+from .shifted import ShiftedSystems
 from .workers import Solve, Worker, run_all
 
 # Up to this many off-diagonals, band LU beat SuperLU on 2-D grids.
@@ -43,21 +44,42 @@ class LinearSolverError(Exception):
 
 
 class Layout(ABC):
-    """Flat storage with room for every entry of some patterns."""
+    """A way to solve with sums of matrices that have some patterns."""
 
     name: str
-    size: int
-    # Whether solves are exact to rounding, and whether they gain from running in threads.
-    direct = True
-    threadable = False
-    rank: Any = None  # where each row and column has moved to
+    direct = True  # whether solves are exact to rounding
     stateless = False  # whether its factors are the same whatever it has factorised before
     arranged = True  # false until a first factorisation has fixed the order of the unknowns
+    abandoned = False  # set if it has proved the wrong choice
 
     def __init__(self, patterns: Sequence[Pattern]) -> None:
         self.n = patterns[0].n
         self.patterns = patterns
-        self._places: list[Any] | None = None
+
+    @abstractmethod
+    def work(self) -> tuple[float, float]:
+        """Return the multiplications of a factorisation and of a solve."""
+
+    @abstractmethod
+    def solver(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
+        """Prepare to solve with a single sum of multiples of matrices, one for each pattern."""
+
+    @abstractmethod
+    def systems(self, workers: int | None) -> Any:
+        """Return a solver for the shifted systems, with the methods of `ShiftedSystems`."""
+
+    def in_lanes(self) -> bool:
+        """Tell whether the kernel factorises these matrices itself."""
+        return False
+
+
+class Storage(Layout):
+    """Flat storage with room for every entry of the patterns."""
+
+    size: int
+    threadable = False  # whether solves gain from running in threads
+    rank: Any = None  # where each row and column has moved to
+    _places: list[Any] | None = None
 
     @abstractmethod
     def places(self, pattern: Pattern) -> Array:
@@ -67,12 +89,12 @@ class Layout(ABC):
     def factor(self, storage: Array) -> Solve:
         """Factorise an assembled matrix, which may be overwritten."""
 
-    @abstractmethod
-    def work(self) -> tuple[float, float]:
-        """Return the multiplications of a factorisation and of a solve."""
+    def systems(self, workers: int | None) -> ShiftedSystems:
+        """See `Layout`."""
+        return ShiftedSystems(self, workers)
 
     def in_lanes(self) -> bool:
-        """Tell whether the kernel factorises these matrices itself."""
+        """See `Layout`."""
         n = self.n
         narrow = self.stateless and self.work()[0] <= LANES_WORK * n
         return narrow and self.size <= max(LANES_SIZE, SLIM_HEIGHT * n)
@@ -112,12 +134,12 @@ class Layout(ABC):
         return make() if owner is None else owner.own(make)
 
     def solver(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
-        """Factorise a single matrix."""
+        """See `Layout`."""
         with one_blas_thread if self.threadable else nullcontext():
             return run_all([partial(self.factor_in, self.home, factors, values)], [self.home])[0]
 
 
-class DenseLayout(Layout):
+class DenseLayout(Storage):
     """A full matrix, column by column."""
 
     name, stateless = "dense", True
@@ -147,7 +169,7 @@ class DenseLayout(Layout):
         return self.n**3 / 3, self.n**2
 
 
-class BandLayout(Layout):
+class BandLayout(Storage):
     """LAPACK's band storage of the matrix whose row and column i have moved to `rank[i]`."""
 
     name, stateless = "banded", True
@@ -182,7 +204,7 @@ class BandLayout(Layout):
         return self.n * (self.lower + 1) * (self.upper + 1), self.size
 
 
-class SparseLayout(Layout):
+class SparseLayout(Storage):
     """Compressed columns for SuperLU. The first factorisation's ordering serves all later ones."""
 
     name = "sparse"
@@ -263,7 +285,7 @@ def _permuted(solve: Solve, rank: Array) -> Solve:
     return solve_permuted
 
 
-def choose_layout(patterns: Sequence[Pattern]) -> Layout:
+def choose_layout(patterns: Sequence[Pattern]) -> Storage:
     """Return the storage in which sums of matrices with these patterns factorise fastest."""
     n = patterns[0].n
     for pattern in patterns:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -13,15 +14,18 @@ from .._common import Array
 # Patterns whose band is at most this many times their longest row are grouped as a band.
 BAND_GROUPING_SLACK = 1.5
 
+Product = Callable[[Array], Array]
 
-class PatternGrew(Exception):
-    """A matrix got entries outside its pattern, so all storage must be laid out anew."""
+
+class LayoutOutgrown(Exception):
+    """A matrix got entries outside its pattern, or iterations cost too much: lay it out anew."""
 
 
 class Pattern:
     """The places of the entries of an n x n matrix, as sorted keys ``row * n + column``."""
 
     tiny = False  # set if no storage but a full matrix is worth considering
+    opaque = False  # whether it only stands in for an operator
 
     def __init__(self, n: int, keys: Array | None = None) -> None:
         self.n = n
@@ -105,6 +109,10 @@ class Pattern:
         if self.dense:
             return values.reshape(self.n, self.n)
         return sparse.csr_array((values, self.columns, self.starts), shape=(self.n, self.n))
+
+    def product(self, values: Array) -> Product:
+        """Return the product with a vector."""
+        return self.matrix(values).dot
 
     def full(self, values: Array) -> Array:
         """Return entries as an ndarray."""

@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._common import Array
 from .blas import one_blas_thread
-from .layout import Layout
 from .workers import Solve, Worker, available_cores, run_all
+
+if TYPE_CHECKING:
+    from .layout import Storage
 
 # Entries in the factors from which a solve outlasts the hand-over to a thread.
 THREADED_FILL = 100_000
@@ -21,7 +23,7 @@ THREADED_FILL = 100_000
 class ShiftedSystems:
     """Factors of one matrix per shift. No result depends on the number of workers."""
 
-    def __init__(self, layout: Layout, workers: int | None) -> None:
+    def __init__(self, layout: Storage, workers: int | None) -> None:
         self.layout = layout
         self._requested = workers
         self._solvers: list[Solve] = []
@@ -37,8 +39,11 @@ class ShiftedSystems:
         # LAPACK's dense LU has threads of its own, and its band LU holds the GIL.
         return min(self._requested, systems) if layout.threadable or not layout.direct else 1
 
-    def factor(self, shifts: Array, h: float, mass: Array, jacobian: Array) -> None:
-        """Factorise ``shift * mass - h * jacobian`` for each shift; complex shifts come first."""
+    def factor(self, shifts: Array, h: float, mass: Array, jacobian: Array, start: object) -> None:
+        """Factorise ``shift * mass - h * jacobian`` for each shift; complex shifts come first.
+
+        Only iterations need the time and state at the `start` of the step.
+        """
         layout, values = self.layout, (mass, jacobian)
         real_problem = not (np.iscomplexobj(mass) or np.iscomplexobj(jacobian))
         self._real = [real_problem and shift.imag == 0 for shift in shifts]
@@ -58,8 +63,11 @@ class ShiftedSystems:
         ]
         self._solvers = self._run(tasks, owners) + last
 
-    def solve(self, right_sides: Array) -> Array:
-        """Solve with each shift's matrix for the complex row that belongs to it."""
+    def solve(self, right_sides: Array, scale: Array, backward: Array) -> Array:
+        """Solve with each shift's matrix for the complex row that belongs to it.
+
+        Only iterations need the tolerances `scale` of the increment ``backward @ result``.
+        """
         tasks = [
             partial(solve, b.real.copy() if real else b)
             for solve, b, real in zip(self._solvers, right_sides, self._real, strict=True)

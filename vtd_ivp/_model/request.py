@@ -24,6 +24,8 @@ def check_names(options: dict[str, Any]) -> None:
         unknown = ", ".join(f"`{name}`" for name in options if name not in NAMES)
         hint = " Pass parameters as `p`." if "args" in options else ""
         raise ValueError(f"Unknown options: {unknown}.{hint}")
+    if options.get("comm") is not None:
+        raise ValueError("`comm` is not supported by `Model`. Use `solve_ivp`.")
 
 
 def read_span(t_span: Any) -> tuple[float, float]:
@@ -101,6 +103,7 @@ def require_differentiable(settings: Settings, method: Method, problem: Problem)
         "a `var_index` above 1": problem.tolerance.excess is not None,
         "`nonnegative`": settings.nonnegative is not None,
         "`fixed_step` or `mesh`, on which no switch is located": settings.mesh is not None,
+        "Krylov solves": getattr(problem.arrange, "required", False),
     }
     for obstacle, present in obstacles.items():
         if present:

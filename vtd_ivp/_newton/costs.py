@@ -15,6 +15,7 @@ RECORDED = 0.03  # a recording's share of an iteration, per stage,
 RECORDED_PER_OPERATION = 0.0004
 RECORDED_ALONE = 5  # and how many such shares it takes on one state alone
 SPARSE_JACOBIAN = 200.0  # building a SciPy sparse matrix
+OPAQUE_JACOBIAN = 4  # calls
 JACOBIAN_PER_ENTRY = {True: 0.002, False: 0.03}  # by whether it is dense
 PYTHON_OVERHEAD = 60.0  # of an iteration or a factorisation that NumPy takes part in
 # One complex multiply-add of a factorisation and of a solve, and the rest for each unknown.
@@ -23,6 +24,7 @@ LINEAR = {
     "banded": (0.0008, 0.001, 0.005),
     "sparse": (0.0008, 0.003, 0.3),
     "custom": (0.0008, 0.03, 3.0),
+    "krylov": (0.004, 0.004, 0.1),
 }
 
 
@@ -30,14 +32,16 @@ class Costs:
     """Estimated times: of a call, of a Jacobian, and per stage of a solve and of the factors."""
 
     def __init__(self, problem: Problem, layout: Layout) -> None:
-        n, jacobian, compiled = problem.rhs.n, problem.jacobian, problem.stats.kernel
-        pattern = jacobian.pattern
+        n, jacobian, compiled = problem.size, problem.jacobian, problem.stats.kernel
+        pattern, self.iterative = jacobian.pattern, layout.name == "krylov"
         self.call = CALL + CALL_PER_EQUATION * min(n, WRITTEN_OUT) + CALL_PER_ENTRY * n
         jit = problem.rhs.jit if problem.stats.jit else None
         if jit is not None:
             self.call = RECORDED + RECORDED_PER_OPERATION * (jit.machine.program.size + 10 * n)
         if jacobian.constant:
             self.jacobian = self.call
+        elif pattern.opaque:
+            self.jacobian = OPAQUE_JACOBIAN * self.call
         elif jacobian.exact and jit is not None:
             self.jacobian = RECORDED_ALONE * self.call + JACOBIAN_PER_ENTRY[True] * pattern.size
         elif jacobian.function is None:

@@ -65,9 +65,9 @@ class Reuse:
         # The tangents rely on it also where the state rests, and shows no sign of its age.
         self._always = self._lavish or (problem.thorough and not self.constant)
         self._optional = problem.mass.identity and not (self.constant or self._always)
-        # Those of a user are meant to be used, and those in lanes beside a recording cost little.
+        # Those of a user are meant to be used, and iterations or lanes beside a recording cost little.
         cheap = problem.stats.jit and layout.in_lanes()
-        self._optional = self._optional and not (cheap or callable(problem.linear_solver))
+        self._optional = self._optional and not (cheap or not layout.direct)
         self.reset()
 
     def reset(self) -> None:
@@ -85,7 +85,7 @@ class Reuse:
         self.factor_cost = (stages * costs.factor + costs.overhead) / iteration
         self._jacobian_cost = costs.jacobian / iteration
         self._plain_share = (stages * costs.call + costs.plain_overhead) / iteration
-        cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call
+        cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call and not costs.iterative
         cheap = cheap and self._jacobian_cost <= CHEAP_JACOBIAN
         self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else MIDDLE
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from .._common import Array, quiet
 from .._linalg.layout import LinearSolverError
-from .._linalg.pattern import PatternGrew
+from .._linalg.pattern import LayoutOutgrown
 from .._linalg.workers import Solve
 from .differences import MAX_PASSES, DifferencedJacobian
 from .problem import Problem
@@ -57,13 +57,14 @@ class Projector:
         values = _linearize(problem, t, y, heading)
         if not np.isfinite(values).all():
             raise NotConsistent("the Jacobian is not finite")
-        self._jacobian = problem.jacobian.pattern.matrix(values)
+        pattern = problem.jacobian.pattern
+        self._jacobian = pattern.product(values)
         mass, tolerance = problem.mass, problem.tolerance
         layout = problem.layout()
         with quiet():
             typical = tolerance.typical(y)
             inertia = mass.bound(typical)
-            rates = (abs(self._jacobian) @ typical)[inertia > 0] / inertia[inertia > 0]
+            rates = (pattern.matrix(abs(values)) @ typical)[inertia > 0] / inertia[inertia > 0]
             fastest = max(rates.max(initial=0), 1 / tolerance.time_scale)
             best: tuple[float, tuple[float, Solve] | None] = (UNSETTLED, None)
             for share in EULER_STEPS:
@@ -85,7 +86,7 @@ class Projector:
         self._step, self._solve = best[1]
 
     def _project(self, vector: Array) -> Array:
-        return self._solve(-self._step * (self._jacobian @ vector))
+        return self._solve(-self._step * self._jacobian(vector))
 
     def _drift(self, typical: Array, dtype: np.dtype) -> float:
         """Return by how much the last of several projections still changes a random vector."""
@@ -134,7 +135,7 @@ def _linearize(problem: Problem, t: float, y: Array, heading: Array) -> Array:
         try:
             problem.mass.update(t, y)
             return problem.jacobian.values(t, y, heading)
-        except PatternGrew:
+        except LayoutOutgrown:
             continue
 
 

@@ -48,24 +48,19 @@ class GivenJacobian(Jacobian):
 
     def __init__(
         self,
-        jac: Any,
+        function: Callable[..., Any] | None,
+        first: Any,
         band: tuple[int, int] | None,
-        t0: float,
-        y0: Array,
         rhs: RightHandSide,
         name: str = "`jac`",
     ) -> None:
-        """Read the matrix at the user's own `y0`."""
+        """Read `first`, which is the matrix at the start."""
         super().__init__(rhs)
-        self._n, self._dtype, self._name, self.band = len(y0), y0.dtype, name, band
+        self._n, self._dtype, self._name, self.band = rhs.size, rhs.user_dtype, name, band
         self._band_pattern = Pattern.band(self._n, *band) if band else None
-        if hasattr(jac, "matvec"):
-            raise ValueError("`jac` must be a dense or sparse matrix, not a LinearOperator.")
-        if callable(jac):
-            self.function, jac = jac, jac(t0, y0.copy())
-            rhs.stats.njev += 1
+        self.function = function
         self.constant = self.function is None
-        self.pattern, self._first = self._read(jac)
+        self.pattern, self._first = self._read(first)
         if np.isfinite(self._first).all():
             self.initial = self._first
         elif self.constant:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._common import Array
-from .._linalg.pattern import Pattern, PatternGrew
+from .._linalg.pattern import Pattern, LayoutOutgrown
 
 # From this size on it pays to look for zeros in a matrix that came dense or unknown.
 SEARCH_ZEROS_FROM = 40
@@ -43,8 +43,15 @@ def check_shape(name: str, shape: tuple[int, ...], expected: tuple[int, ...]) ->
         raise ValueError(f"{name} is expected to have shape {expected}, but actually has {shape}.")
 
 
+def is_operator(value: Any) -> bool:
+    """Tell a `LinearOperator` from a matrix and from a function."""
+    return hasattr(value, "matvec")
+
+
 def read_matrix(name: str, value: Any, n: int, dtype: Any) -> tuple[Pattern, Array]:
     """Read a dense or sparse n x n matrix; a large dense one with few entries becomes sparse."""
+    if is_operator(value):
+        raise ValueError(f"{name} returned a LinearOperator where a matrix is needed.")
     if sparse.issparse(value):
         check_shape(name, value.shape, (n, n))
         rows = sparse.csr_array(value)
@@ -95,13 +102,13 @@ class Patterned:
         return other
 
     def _fit(self, pattern: Pattern, values: Array) -> Array:
-        """Spread entries over the own pattern, or widen that and raise `PatternGrew`."""
+        """Spread entries over the own pattern, or widen that and raise `LayoutOutgrown`."""
         if pattern.dense and self.pattern.dense:
             return values
         places = self.pattern.find(pattern.keys)
         if places is None:
             self._widen(pattern)
-            raise PatternGrew
+            raise LayoutOutgrown
         fitted = np.zeros(self.pattern.size, dtype=values.dtype)
         fitted[places] = values
         return fitted

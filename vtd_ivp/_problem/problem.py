@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, Interval, StepFailure, quiet
-from .._linalg.custom import CustomLayout
 from .._linalg.layout import Layout, LinearSolverError, choose_layout
 from .._linalg.pattern import Pattern
-from .._linalg.shifted import ShiftedSystems
 from .._linalg.workers import Solve
 from .._scheme.arithmetic import DOUBLE, Arithmetic
 from .._stats import Stats
@@ -37,17 +35,20 @@ class Problem:
     tolerance: Tolerance
     stats: Stats
     affine: AffineRHS | None = None
-    linear_solver: Callable[..., Any] | None = None
+    arrange: Callable[[Sequence[Pattern]], Layout] = choose_layout
     workers: int | None = None
     arithmetic: Arithmetic = DOUBLE
     # Whether sensitivities are carried along, for which every switch and every Jacobian counts.
     thorough: bool = False
+    # The number of components, or the most that any rank has.
+    size: int = 0
     # The sign that each component has always had, or 0 if it is known to change.
     sides: Array = field(init=False)
     _mass_solver: Solve | None = None
+    _exact_solver: bool = True
 
     def __post_init__(self) -> None:
-        self.sides = np.zeros(self.rhs.n)
+        self.sides, self.size = np.zeros(self.rhs.n), self.rhs.n
 
     def interval(self, t: float, end: float, earliest: float, latest: float) -> Interval:
         """Return a step in working numbers. Policy knows it by these floats."""
@@ -60,10 +61,7 @@ class Problem:
 
     def layout(self, patterns: Sequence[Pattern] | None = None) -> Layout:
         """Lay out storage for the shifted matrices, or for matrices with other patterns."""
-        patterns = patterns or (self.mass.pattern, self.jacobian.pattern)
-        if self.linear_solver is None:
-            return choose_layout(patterns)
-        return CustomLayout(patterns, self.linear_solver)
+        return self.arrange(patterns or (self.mass.pattern, self.jacobian.pattern))
 
     def watch_signs(self, y: Array) -> None:
         """Take the signs of a new state for those that the components have always had."""
@@ -78,9 +76,9 @@ class Problem:
         if self.rhs.floor is not None:
             self.sides[self.rhs.floor.declared] = 0
 
-    def systems(self, layout: Layout) -> ShiftedSystems:
+    def systems(self, layout: Layout) -> Any:
         """Return a solver for the shifted systems."""
-        return ShiftedSystems(layout, self.workers)
+        return layout.systems(self.workers)
 
     def solve_mass(self, vector: Array) -> Array:
         """Solve with a regular, constant mass matrix, which is factorised once."""
@@ -90,10 +88,12 @@ class Problem:
         try:
             with quiet():
                 if self._mass_solver is None:
-                    self._mass_solver = self.layout([mass.pattern]).solver([1.0], [mass.values])
+                    layout = self.layout([mass.pattern])
+                    self._mass_solver = layout.solver([1.0], [mass.values])
+                    self._exact_solver = layout.direct and arithmetic is DOUBLE
                     self.stats.nlu += 1
                 solution = arithmetic.correction(self._mass_solver, vector)
-                if self.linear_solver is None and arithmetic is DOUBLE:
+                if self._exact_solver:
                     return solution
                 return self._refine(self._mass_solver, vector, solution)
         except LinearSolverError as error:
@@ -102,10 +102,13 @@ class Problem:
             ) from error
 
     def _refine(self, solve: Solve, vector: Array, solution: Array) -> Array:
-        before = abs(solution).max()
-        while before > REFINED * self.arithmetic.eps * abs(solution).max():
+        def size(values: Array) -> Any:
+            return self.rhs.ranks.max(abs(values).max())
+
+        before = size(solution)
+        while before > REFINED * self.arithmetic.eps * size(solution):
             update = self.arithmetic.correction(solve, vector - self.mass.times(solution))
-            if not abs(update).max() < before / 2:
+            if not size(update) < before / 2:
                 break
-            solution, before = solution + update, abs(update).max()
+            solution, before = solution + update, size(update)
         return solution

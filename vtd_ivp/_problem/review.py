@@ -40,7 +40,7 @@ class Review:
 
     def inspect(self, t: float, y: Array, entries: Array | None = None) -> bool:
         """Look at the Jacobian of this state, and tell whether later ones will be better."""
-        if not np.isfinite(y).all():
+        if not self._rhs.ranks.all(np.isfinite(y).all()):
             return False
         self._looks += 1
         if self._looks & (self._looks - 1) == 0 and self._find_noise(t, y):
@@ -123,7 +123,7 @@ class Review:
                 change = values - values[0]
                 terms = abs(values[0]) + abs(change).max(axis=0) / abs(spacing * NOISE_SAMPLES)
                 rough = abs(change - smooth @ (smooth.T @ change)).max(axis=0)
-                levels.append(float((rough / terms)[terms > 0].max(initial=0)))
+                levels.append(float(rhs.ranks.max((rough / terms)[terms > 0].max(initial=0))))
             noise = MARGIN * max(levels)
             if (
                 not max(COARSE, MARGIN * rhs.noise)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._common import EPS, Array, Interval
+from .._ranks import ALONE
 from .._stats import Stats
 from .floor import Floor
 from .matrices import check_shape, numbers
@@ -33,6 +34,7 @@ class RightHandSide:
     """
 
     floor: Floor | None = None
+    ranks = ALONE
     jit: Any = None  # the recording, if there is one
     # What a function of the user's last raised at a trial state, in place of returning NaN.
     error: Exception | None = None
@@ -124,11 +126,10 @@ class RightHandSide:
     def require_finite(self, t: float, y: Array) -> None:
         """Raise unless `fun` is finite at a state that the user gave."""
         slope = self(t, y)
-        if not np.isfinite(slope).all():
+        if not self.ranks.all(np.isfinite(slope).all()):
             self.raise_excused(self.stats.steps)
-            raise ValueError(
-                f"`fun` must be finite at `t0` and `y0`, but returned {self.outward(slope)!r:.200}."
-            )
+            shown = "NaN or inf elsewhere" if np.isfinite(slope).all() else repr(self.outward(slope))
+            raise ValueError(f"`fun` must be finite at `t0` and `y0`, but returned {shown:.200}.")
 
     def outward(self, states: Array) -> Array:
         """Return states, along the last axis, as the user knows them."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._common import Array, StepFailure, quiet, warn
 from .._control.first_step import first_step
-from .._linalg.pattern import PatternGrew
+from .._linalg.pattern import LayoutOutgrown
 from .._problem.consistency import STALLED, HigherIndex, NotConsistent, consistent_state
 from .._settings import Method
 from .._stepper.stepper import Stepper
@@ -104,7 +104,7 @@ def _settled(stepper: Stepper, stop: float, y: Array, heading: Array | None) -> 
             trial = Stepper(problem, Method(TRIAL_DEGREE, 0, plain=True), stepper.t, y, True)
             trial.confine(stepper.earliest, stepper.latest)
             return _meet_hidden_constraints(trial, stop - stepper.t, y)
-        except PatternGrew:
+        except LayoutOutgrown:
             continue
     return y
 

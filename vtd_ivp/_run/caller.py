@@ -1,6 +1,6 @@
-"""The events of the `solve_ivp` that is constructing a solver.
+"""What the `solve_ivp` that is constructing a solver keeps from it.
 
-It does not pass them on, and compares their signs only at the ends of steps. Ours are several
+It does not pass its events on, and compares their signs only at the ends of steps. Ours are several
 times longer than those of SciPy's methods. To cut every step as fine as theirs would take away
 most of our speed, from the many runs without events too. So this one look is taken at the
 caller's own arguments, by their public names.
@@ -8,8 +8,11 @@ caller's own arguments, by their public names.
 
 from __future__ import annotations
 
+import inspect
 import sys
 from typing import Any
+
+from .._problem.matrices import is_operator
 
 # Constructors of subclasses, and functions around them, may stand in between.
 DEPTH = 8
@@ -32,3 +35,11 @@ def events_of_caller() -> tuple[list[Any], tuple[Any, ...]] | None:
             return events, () if args is None else tuple(args)
         frame = frame.f_back
     return None
+
+
+def without_args(jac: Any) -> Any:
+    """Return a `LinearOperator` that `solve_ivp` has taken for a function and given `args`."""
+    if getattr(jac, "__qualname__", None) == "solve_ivp.<locals>.<lambda>":
+        given = inspect.getclosurevars(jac).nonlocals.get("jac")
+        return given if is_operator(given) else jac
+    return jac

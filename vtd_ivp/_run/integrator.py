@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from .._common import StepFailure
-from .._linalg.pattern import PatternGrew
+from .._linalg.pattern import LayoutOutgrown
 from .._problem.differences import DifferencedJacobian
 from .._problem.review import Review
 from .._restarts.slivers import Slivers
@@ -36,7 +36,7 @@ class Integrator:
             try:
                 self.advance()
                 return
-            except PatternGrew:
+            except LayoutOutgrown:
                 self.stepper.rebuild()
             except StepFailure:
                 if not self.review().give_up():

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, StepFailure, as_integer
+from .._ranks import Ranks
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +41,7 @@ class Monitor:
     """Reports each step, and refuses the next one once the run is to stop."""
 
     def __init__(
-        self, max_steps: Any, callback: Any, progress: Any, t0: float, bound: float
+        self, max_steps: Any, callback: Any, progress: Any, ranks: Ranks, t0: float, bound: float
     ) -> None:
         unlimited = max_steps is None or (isinstance(max_steps, float) and max_steps == inf)
         if isinstance(max_steps, float) and max_steps.is_integer():
@@ -51,19 +52,20 @@ class Monitor:
         if progress not in (True, False):
             raise ValueError(f"`progress` must be True or False, but is {progress!r:.80}.")
         self._callback: Callable[[StepRecord], Any] | None = callback
-        self._stopped = False
+        self._stopped, self._ranks = False, ranks
         self._t0, self._bound, self._progress = t0, bound, progress
         self._bar: Any = None
         self._tqdm = progress_bar() if progress else None
 
     def permit(self, steps: int) -> None:
         """Raise `StepFailure` if the run is to stop after this many steps."""
-        if self._stopped:
+        stopped, spent = self._ranks.max((self._stopped, steps >= self._max_steps))
+        if stopped:
             self._stopped = False
             raise StepFailure("`callback` asked to stop.")
-        if steps >= self._max_steps:
+        if spent:
             raise StepFailure(
-                f"The budget `max_steps` = {self._max_steps} is used up. "
+                f"The budget `max_steps` = {steps} is used up. "
                 "Raise it, or loosen `rtol` and `atol`."
             )
 

@@ -8,7 +8,7 @@ from .integrator cimport Integrator
 @cython.final
 cdef class Run:
     cdef readonly object t, y, direction
-    cdef object _restart, _monitor, _events, _bound, _max_step, _t_old, _t_end
+    cdef object _restart, _monitor, _events, _ranks, _bound, _max_step, _t_old, _t_end
     cdef Integrator _integrator
     cdef bytes _handed, _before
     cdef list _cuts

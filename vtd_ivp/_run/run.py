@@ -10,6 +10,7 @@ import numpy as np
 from .._common import Array
 from .._output import crossings
 from .._output.interpolant import Interpolant
+from .._ranks import Ranks
 from .integrator import Integrator
 from .monitor import Monitor
 
@@ -37,9 +38,10 @@ class Run:
         given: tuple[float, Array, float, float],
         monitor: Monitor | None,
         events: tuple[list[Any], tuple[Any, ...]] | None,
+        ranks: Ranks,
     ) -> None:
         self._restart, self._integrator = restart, integrator
-        self._monitor, self._events = monitor, events
+        self._monitor, self._events, self._ranks = monitor, events, ranks if ranks.shared else None
         self.t, self.y, self._bound, self._max_step = given
         self._handed = self._before = self.y.tobytes()
         self._sound = integrator is not None  # false while a step is under way, or has failed
@@ -50,7 +52,8 @@ class Run:
     def advance(self, t: Any, y: Any, bound: Any, max_step: Any) -> None:
         """Go on from the caller's values, or raise `StepFailure`."""
         same = t == self.t and y is self.y and y.tobytes() == self._handed
-        if not (same and self._sound and bound == self._bound and max_step == self._max_step):
+        same = same and self._sound and bound == self._bound and max_step == self._max_step
+        if not (same if self._ranks is None else self._ranks.all(same)):
             self._start_anew(t, y, bound, max_step)
         integrator = self._integrator
         assert integrator is not None

@@ -42,6 +42,8 @@ def explain(problem: Problem, cause: Trouble | None, detail: str) -> str:
     if cause is Trouble.LINEAR and detail:
         text += f" ({detail})"
     remedy = REMEDIES[cause]
+    if problem.stats.linear_algebra == "krylov" and cause in (Trouble.LINEAR, Trouble.DIVERGED):
+        remedy += ". Krylov solves may need a better `preconditioner`"
     if problem.mass.singular and cause is not Trouble.NOT_FINITE:
         remedy += ". A DAE may need another tolerance, or its constraints may lose their solution"
     return f"{text}. {remedy}"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._common import EPS, Array, as_integer, warn
+from .._problem.matrices import is_operator
 from .._problem.tolerance import Tolerance
 from .._run.mesh import SAME_TIME, Mesh
 from .._settings import Limits
@@ -196,3 +197,29 @@ def require_nonnegative(mask: Array, y0: Array) -> None:
     if (y0[mask] < 0).any():
         index = int(np.argmax(mask & (y0 < 0)))
         raise ValueError(f"`y0[{index}]` is {y0[index]:g}, although it is `nonnegative`.")
+
+
+def read_krylov(linear_solver: Any, preconditioner: Any, implied: dict[str, bool]) -> bool:
+    """Tell whether Krylov solves are asked for, or `implied` by one of these options."""
+    named = isinstance(linear_solver, str) and linear_solver in ("direct", "krylov")
+    if not (named or linear_solver is None or callable(linear_solver)):
+        raise ValueError(
+            f'`linear_solver` must be "direct", "krylov", a function or None, '
+            f"but is {linear_solver!r:.80}."
+        )
+    if not (preconditioner is None or callable(preconditioner)) or is_operator(preconditioner):
+        raise ValueError(
+            "`preconditioner` must be a function of t, y and gamma, or None, "
+            f"but is {preconditioner!r:.80}."
+        )
+    for name, present in implied.items():
+        if present:
+            return require_krylov(linear_solver, name)
+    return linear_solver == "krylov"
+
+
+def require_krylov(linear_solver: Any, reason: str) -> bool:
+    """Raise a ValueError if `linear_solver` rules out Krylov solves."""
+    if linear_solver not in (None, "krylov"):
+        raise ValueError(f'{reason} needs `linear_solver` to be "krylov" or None.')
+    return True

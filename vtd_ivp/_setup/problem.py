@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from scipy import sparse
@@ -10,13 +11,17 @@ from .._common import Array
 from .._jit import recording
 from .._jit.jacobian import RecordedJacobian
 from .._jit.jit import Jit
+from .._krylov.layout import Plan
+from .._linalg.custom import CustomLayout
+from .._linalg.layout import choose_layout
 from .._linalg.memory import require_dense_room
 from .._linalg.pattern import Pattern
 from .._problem.affine import as_affine
 from .._problem.differences import RESOLVED, DifferencedJacobian
 from .._problem.jacobian import GivenJacobian, Jacobian
 from .._problem.mass import Mass
-from .._problem.matrices import SEARCH_ZEROS_FROM
+from .._problem.matrices import SEARCH_ZEROS_FROM, is_operator
+from .._problem.operators import DifferenceProducts, OperatorJacobian, OperatorMass
 from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
 from .._problem.floor import Floor
@@ -24,16 +29,18 @@ from .._problem.tolerance import Tolerance
 from .._scheme.arithmetic import DOUBLE
 from .._settings import Method
 from .._stats import Stats
-from .options import require_nonnegative
+from .options import require_krylov, require_nonnegative
 from .settings import Settings
 
 # From this size on, a sparse complex Jacobian is factorised as it is, in half the time of its parts.
 COMPLEX_FACTORS_FROM = 1000
+# Smaller systems are always factorised by default.
+KRYLOV_FROM = 1000
 
 
 def splits(y0: Array, fun: Any, jac: Any, linear_solver: Any) -> bool:
-    """Tell whether the solver works on the real and imaginary parts of a state."""
-    if y0.dtype.kind != "c" or linear_solver is not None:
+    """Tell whether a direct solver works on the real and imaginary parts of a complex state."""
+    if callable(linear_solver):
         return False
     affine = as_affine(fun)
     matrix = jac if affine is None else affine.A
@@ -51,8 +58,15 @@ def build_problem(
     stats: Stats,
 ) -> Problem:
     """Check the matrices and put the problem together, without a call of `fun`."""
-    split = splits(y0, fun, jac, settings.linear_solver)
+    first, krylov, custom = jac, settings.krylov, settings.linear_solver
+    if callable(jac) and not (is_operator(jac) or settings.ranks.shared or as_affine(fun)):
+        first = jac(t0, y0.copy())
+        stats.njev += 1
+        if is_operator(first):
+            krylov = require_krylov(custom, "A LinearOperator from `jac`")
+    split = y0.dtype.kind == "c" and (krylov or splits(y0, fun, jac, custom))
     rhs = RightHandSide(fun, len(y0), y0.dtype, settings.vectorized, stats, split)
+    rhs.ranks = settings.ranks
     tolerance, affine = settings.tolerance.over(span), as_affine(fun)
     if split:
         tolerance = tolerance.split()
@@ -65,47 +79,66 @@ def build_problem(
         tolerance = tolerance.at_rounding_level(DOUBLE.eps)
     mass = _mass(settings, rhs, t0, y0)
     _check_mass(mass, tolerance, method)
-    jacobian: Jacobian
-    if affine is not None:
-        jacobian = GivenJacobian(-affine.A, None, t0, y0, rhs, "`A`")
-    elif jac is not None:
-        jacobian = _given_jacobian(settings, jac, rhs, t0, y0)
-    else:
-        n, band = len(y0), settings.band
-        pattern = settings.pattern or (Pattern.band(n, *band) if band else Pattern(n))
-        jacobian = DifferencedJacobian(rhs, pattern.split() if split else pattern, tolerance, DOUBLE)
+    jacobian = _jacobian(settings, jac, first, krylov, rhs, tolerance)
     if mass.singular:  # an algebraic equation may add a small variable to the largest one
         jacobian.survival = RESOLVED * DOUBLE.eps
     affine = affine if rhs.floor is None else None
-    return Problem(rhs, mass, jacobian, tolerance, stats, affine, settings.linear_solver, settings.workers)
+    problem = Problem(rhs, mass, jacobian, tolerance, stats, affine, workers=settings.workers)
+    problem.size = settings.largest_part or rhs.n
+    if callable(custom):
+        problem.arrange = partial(CustomLayout, linear_solver=custom)
+    elif krylov or (custom is None and rhs.n >= KRYLOV_FROM and _suits_krylov(problem)):
+        start, fixed = (t0, rhs.inward(y0)), settings.mesh is not None
+        problem.arrange = Plan(problem, krylov, settings.preconditioner, start, fixed)
+    return problem
+
+
+def _suits_krylov(problem: Problem) -> bool:
+    """Tell whether the residual of an iteration is a safe bound on its error."""
+    return problem.rhs.dtype.kind == "f" and not problem.mass.singular
 
 
 def _mass(settings: Settings, rhs: RightHandSide, t0: float, y0: Array) -> Mass:
     if settings.constant_mass is not None:
         return settings.constant_mass.for_run(rhs)
+    if is_operator(settings.mass):
+        return OperatorMass(settings.mass, rhs)
     mass = Mass(settings.mass, t0, y0, rhs)
     if not mass.identity and mass.function is None:
         settings.constant_mass = mass.for_run(None)
     return mass
 
 
-def _given_jacobian(settings: Settings, jac: Any, rhs: RightHandSide, t0: float, y0: Array) -> Jacobian:
+def _jacobian(
+    settings: Settings, jac: Any, first: Any, krylov: bool, rhs: RightHandSide, tolerance: Tolerance
+) -> Jacobian:
+    """Choose the source; `first` is the value of `jac` at the start."""
+    affine, n, band = as_affine(rhs.fun), rhs.size, settings.band
+    if affine is not None and not rhs.ranks.shared:
+        return GivenJacobian(None, -affine.A, None, rhs, "`A`")
+    if jac is None and krylov and not (settings.pattern or band):
+        return DifferenceProducts(rhs, tolerance)
+    if jac is None:
+        pattern = settings.pattern or (Pattern.band(n, *band) if band else Pattern(n))
+        return DifferencedJacobian(rhs, pattern.split() if rhs.split else pattern, tolerance, DOUBLE)
+    if is_operator(first) or rhs.ranks.shared:
+        return OperatorJacobian(jac, rhs, tolerance)
     if settings.constant_jacobian is not None:
         return settings.constant_jacobian.for_run(rhs)
-    jacobian = GivenJacobian(jac, settings.band, t0, y0, rhs)
+    jacobian = GivenJacobian(jac if callable(jac) else None, first, band, rhs)
     if jacobian.constant:
         settings.constant_jacobian = jacobian.for_run(None)
     return jacobian
 
 
-def start_recording(problem: Problem, jit: Jit, t: float, y: Array) -> bool:
+def start_recording(problem: Problem, jit: Jit, t: float, y: Array, custom: bool) -> bool:
     """Have the problem run on a recording, and tell whether there is one."""
     rhs, given = problem.rhs, problem.jacobian
     if not jit.start(t, rhs.shown(y)):
         return False
     rhs.jit = jit
-    # A `linear_solver` of the user's may count on the form of the matrices that it gets.
-    keep = given.constant or problem.linear_solver is not None or rhs.dtype.kind == "c"
+    # A `custom` linear solver of the user's may count on the form of the matrices that it gets.
+    keep = given.constant or given.pattern.opaque or custom or rhs.dtype.kind == "c"
     if jit.compiled and not keep and jit.made(recording.jacobian) is not None:
         problem.jacobian = RecordedJacobian(problem, jit)
     return True
@@ -114,7 +147,12 @@ def start_recording(problem: Problem, jit: Jit, t: float, y: Array) -> bool:
 def settle_pattern(problem: Problem, method: Method, t: float, y: Array) -> None:
     """Search a large problem for its pattern, and make sure that its matrices fit."""
     jacobian, mass = problem.jacobian, problem.mass
-    if len(y) < SEARCH_ZEROS_FROM:
+    if isinstance(problem.arrange, Plan):
+        if problem.thorough:
+            problem.arrange = choose_layout
+        elif jacobian.constant and jacobian.initial is None:
+            jacobian.initial = jacobian.values(t, y, 0 * y)
+    if len(y) < SEARCH_ZEROS_FROM or jacobian.pattern.opaque:
         return
     if (
         isinstance(jacobian, DifferencedJacobian)
@@ -134,6 +172,8 @@ def _check_mass(mass: Mass, tolerance: Tolerance, method: Method) -> None:
             raise ValueError("`var_index` must be 1 throughout, since `mass` is not singular.")
         return
     kind = "singular" if mass.function is None else "varying"
+    if mass.rhs.ranks.shared:
+        raise ValueError(f"`comm` is not supported with a {kind} `mass`.")
     if method.k != 0:
         raise ValueError(
             f"A {kind} `mass` needs k = 0, but `k` is {method.k}: "

@@ -8,7 +8,9 @@ from typing import Any
 from .._common import Array, as_integer
 from .._problem.jacobian import GivenJacobian
 from .._problem.mass import Mass
+from .._problem.matrices import is_operator
 from .._problem.sparsity import read_sparsity
+from .._ranks import ALONE, Ranks
 from .._settings import Method, read_method
 from . import options
 
@@ -23,10 +25,13 @@ class Settings:
     ----------
     constant_mass, constant_jacobian
         As the first run has read them, for the later ones to copy.
+    largest_part : int
+        The most components that any rank has, or 0 until the ranks have agreed.
     """
 
     constant_mass: Mass | None = None
     constant_jacobian: GivenJacobian | None = None
+    largest_part = 0
 
     def __init__(
         self,
@@ -63,7 +68,10 @@ class Settings:
         cascade: Any = False,
         nonnegative: Any = None,
         jit: Any = False,
+        preconditioner: Any = None,
+        comm: Ranks | None = None,
     ) -> None:
+        comm = comm or ALONE
         self.tolerance = options.read_tolerance(rtol, atol, var_index, n)
         self.limits = options.read_limits(first_step, max_step, min_step, tstops)
         self.mesh = None if fixed_step is None and mesh is None else (fixed_step, mesh)
@@ -72,16 +80,20 @@ class Settings:
         self._variants = quadrature, cascade, postprocess, correction, fun_taylor, affine
         self._method = self._read_method(self.tolerance.tightest)
         watched = max_steps is not None or callback is not None or progress is not False
-        self.monitor = (max_steps, callback, progress) if watched else None
+        self.monitor = (max_steps, callback, progress, comm) if watched or comm.shared else None
         self.calls_back = callback is not None
         self.band = options.read_band(lband, uband, n)
         self.nonnegative = options.read_nonnegative(nonnegative, n, is_complex)
         self.pattern = None if jac_sparsity is None else read_sparsity(jac_sparsity, n)
         self.workers = None if workers is None else as_integer("workers", workers, 1)
-        if linear_solver is not None and not callable(linear_solver):
-            raise ValueError(
-                f"`linear_solver` must be a function or None, but is {linear_solver!r:.80}."
-            )
+        implied = {
+            "`comm`": comm.shared,
+            "`preconditioner`": preconditioner is not None,
+            "A LinearOperator as `jac`": is_operator(jac),
+            "A LinearOperator as `mass`": is_operator(mass),
+        }
+        self.krylov = options.read_krylov(linear_solver, preconditioner, implied)
+        self.preconditioner, self.ranks = preconditioner, comm
         if jit not in (True, False):
             raise ValueError(f"`jit` must be True or False, but is {jit!r:.80}.")
         self.mass, self.jac, self.linear_solver = mass, jac, linear_solver
@@ -90,13 +102,23 @@ class Settings:
     def _read_method(self, accuracy: float) -> Method:
         return read_method(*self._scheme, -log10(min(accuracy, 1)), *self._variants)
 
-    def method(self, y0: Array) -> Method:
-        """Return the method, whose degree suits the digits that the tolerances ask for."""
+    def accuracy(self, y0: Array) -> float:
+        """Return the relative error that the tolerances ask for."""
         tolerance = self.tolerance
         if tolerance.tightest >= ONLY_ATOL:
+            return tolerance.tightest
+        return max(tolerance.tightest, tolerance.atol.min(initial=1) / (abs(y0).max(initial=0) or 1))
+
+    def method(self, y0: Array) -> Method:
+        """Return the method, whose degree suits that accuracy."""
+        if self.tolerance.tightest >= ONLY_ATOL or self.largest_part:
             return self._method
-        absolute = tolerance.atol.min(initial=1) / (abs(y0).max(initial=0) or 1)
-        return self._read_method(max(tolerance.tightest, absolute))
+        return self._read_method(self.accuracy(y0))
+
+    def share(self, largest_part: int, tightest: float, accuracy: float) -> None:
+        """Take the values that hold for the whole of a distributed state."""
+        self.largest_part, self.tolerance.tightest = largest_part, tightest
+        self._method = self._read_method(accuracy)
 
 
 NAMES = frozenset(Settings.__init__.__kwdefaults__ or ())

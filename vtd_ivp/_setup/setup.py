@@ -175,7 +175,8 @@ class Setup:
             return self._stepper
         problem.thorough = self.columns is not None and self.columns.count > 0
         start = after(t, bound, limits.tstops)
-        if self.jit is not None and not start_recording(problem, self.jit, start, y):
+        custom = callable(self.settings.linear_solver)
+        if self.jit is not None and not start_recording(problem, self.jit, start, y, custom):
             self.jit = None
         self._first_recording = self.jit and self.jit.recording
         settle_pattern(problem, self.method, start, y)

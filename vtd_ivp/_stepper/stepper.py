@@ -121,9 +121,9 @@ class Stepper:
             self.corrector.adopt(problem.jacobian.values(self.t, y, y))
 
     def outgrown(self) -> bool:
-        """Tell whether a pattern has grown beyond the layout."""
+        """Tell whether a pattern has grown beyond the layout, or that has been given up."""
         problem = self.problem
-        return tuple(self.layout.patterns) != (problem.mass.pattern, problem.jacobian.pattern)
+        return self.layout.abandoned or tuple(self.layout.patterns) != (problem.mass.pattern, problem.jacobian.pattern)
 
     def set_degree(self, r: int) -> None:
         """Use another degree from the next try on."""

@@ -175,7 +175,7 @@ def _build_problem(
     if affine is None:
         jacobian = DifferencedJacobian(rhs, Pattern(n), tolerance, arithmetic)
     else:
-        jacobian = GivenJacobian(-arithmetic.lower(affine.A), None, 0.0, rounded, rhs, "`A`")
+        jacobian = GivenJacobian(None, -arithmetic.lower(affine.A), None, rhs, "`A`")
     problem = PreciseProblem(rhs, matrix, jacobian, tolerance, stats, affine, arithmetic=arithmetic)
     problem.mesh = times
     return problem

@@ -1,0 +1,1 @@
+"""Iterative solves of the shifted systems."""
