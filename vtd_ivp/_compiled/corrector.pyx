@@ -194,7 +194,7 @@ cdef class LaneCorrector(Corrector):
                 small = False
         return small or self.filtered(left) <= allowed
 
-    cpdef bint unresponsive(self, double significant, double share) except -1:
+    cpdef bint unresponsive(self, double significant, double slack, double share) except -1:
         cdef LanePolynomial polynomial = self.polynomial
         cdef int width = polynomial.table.width
         cdef double *move = self.increment + polynomial.table.end
@@ -206,8 +206,12 @@ cdef class LaneCorrector(Corrector):
         cdef index_t c
         self.end_inertia(promised)
         self.linear.mass_bound(after)
+        if slack:
+            self.linear.jacobian_bound(polynomial.scale, base)
         for c in range(self.n):
             inertia, promised[c] = promised[c], fabs(self.end_residual[c] - promised[c])
+            if slack:
+                inertia = fabs(inertia) + slack * fabs(polynomial.h) * base[c]
             if promised[c] > significant * after[c] + fabs(inertia):
                 suspect = True
             else:

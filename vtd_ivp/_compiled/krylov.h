@@ -32,6 +32,7 @@ typedef struct ALIASING {
 } pair;
 
 #define AT(vector, i) (*(pair *)((vector) + (i) * BLOCK))
+#define MODULUS(a, l) (fabs(LANE((a).re, l)) + fabs(LANE((a).im, l)))
 #define EACH_ROW(i) for (index_t i = 0; i < k->n; i++)
 #define EACH_ROW_BACK(i) for (index_t i = k->n - 1; i >= 0; i--)
 
@@ -93,62 +94,69 @@ INLINED pair entry_of(const krylov_t *k, index_t e)
     return add_multiple(pair_of(k->rest[e]), k->mass[e], AT(k->shift, 0));
 }
 
-/* The part of a row from one entry to before another, times a vector. */
-INLINED pair row_times(const krylov_t *k, index_t first, index_t last, const double *x)
+/* Add a row's part on one side of the diagonal, times a vector. The nearest entry comes last,
+ * since it must wait for the row before. */
+INLINED pair add_side(const krylov_t *k, pair total, index_t i, int upper, const double *x)
 {
-    pair total = pair_of(0), inertia = total;
-    if (!k->coupled) {
-        for (index_t e = first; e < last; e++)
-            total = add_multiple(total, k->rest[e], AT(x, (index_t)k->columns[e]));
-        return total;
+    index_t first = upper ? k->starts[i + 1] - 1 : k->starts[i], last = k->diagonal[i];
+    if (k->coupled) {
+        pair inertia = pair_of(0);
+        for (index_t e = first; e != last; e += upper ? -1 : 1)
+            inertia = add_multiple(inertia, k->mass[e], AT(x, (index_t)k->columns[e]));
+        total = add_product(total, AT(k->shift, 0), inertia);
     }
-    for (index_t e = first; e < last; e++) {
+    for (index_t e = first; e != last; e += upper ? -1 : 1)
         total = add_multiple(total, k->rest[e], AT(x, (index_t)k->columns[e]));
-        inertia = add_multiple(inertia, k->mass[e], AT(x, (index_t)k->columns[e]));
-    }
-    return add_product(total, AT(k->shift, 0), inertia);
+    return total;
 }
 
 /* Row i of t = (E + U)^-1 E value. */
 INLINED void upper_row(const krylov_t *k, index_t i, pair value)
 {
-    pair rest = row_times(k, k->diagonal[i] + 1, k->starts[i + 1], k->t);
-    AT(k->t, i) = subtract_product(value, AT(k->inverse, i), rest);
+    AT(k->t, i) = subtract_product(value, AT(k->inverse, i), add_side(k, pair_of(0), i, 1, k->t));
 }
 
 /* Row i of the product with `value`, after all of `upper_row`; it overwrites t. */
 INLINED pair lower_row(const krylov_t *k, index_t i, pair value)
 {
-    pair t = AT(k->t, i), rest = row_times(k, k->starts[i], k->diagonal[i], k->t);
-    rest = subtract_product(rest, entry_of(k, k->diagonal[i]), t);
-    AT(k->t, i) = subtract_product(add_multiple(value, -2, t), AT(k->inverse, i), rest);
-    return sum_of(t, AT(k->t, i));
+    pair t = AT(k->t, i), own = subtract_product(pair_of(0), entry_of(k, k->diagonal[i]), t);
+    pair u = subtract_product(add_multiple(value, -2, t), AT(k->inverse, i),
+                              add_side(k, own, i, 0, k->t));
+    AT(k->t, i) = u;
+    return sum_of(t, u);
 }
 
 INLINED void note_size(double *sizes, double weight, pair a)
 {
-    EACH(l, LANES) {
-        double size = weight * (fabs(LANE(a.re, l)) + fabs(LANE(a.im, l)));
-        sizes[l] = MAX(size, sizes[l]);
-    }
+    EACH(l, LANES) sizes[l] = MAX(weight * MODULUS(a, l), sizes[l]);
 }
 
-/* Find E, and tell whether its inverse is finite. */
+/* Find E, and tell whether its inverse is finite. Central differences of a strong convection would
+ * make the triangular solves unstable, so E is at least the sum of its row of L, in a measure that
+ * no scaling changes. */
 WIDE static int factor_krylov(krylov_t *k)
 {
     double poison = 0;
     EACH_ROW(i) {
-        pair pivot = entry_of(k, k->diagonal[i]);
-        double largest[LANES] = {0}, beside = 0;
+        pair own = entry_of(k, k->diagonal[i]), pivot = own;
+        double beside[LANES] = {0}, least[LANES] = {0};
         for (index_t e = k->starts[i]; e < k->diagonal[i]; e++) {
-            beside += fabs(k->rest[e]);
-            if (k->mirror[e] >= 0)
-                pivot = subtract_product(pivot, entry_of(k, e),
-                    product_of(AT(k->inverse, (index_t)k->columns[e]), entry_of(k, k->mirror[e])));
+            index_t j = k->columns[e];
+            pair entry = entry_of(k, e), other = entry_of(k, k->diagonal[j]), both;
+            EACH(l, LANES) beside[l] += MODULUS(entry, l);
+            if (k->mirror[e] < 0)
+                continue;
+            both = product_of(entry, entry_of(k, k->mirror[e]));
+            pivot = subtract_product(pivot, both, AT(k->inverse, j));
+            EACH(l, LANES) least[l] += sqrt(MODULUS(both, l) * (MODULUS(own, l) / MODULUS(other, l)));
         }
-        note_size(largest, 1, pivot);
-        k->spread[i] = beside + MAX(MAX(largest[0], largest[1]), MAX(largest[2], largest[3]));
-        AT(k->inverse, i) = pivot;
+        k->spread[i] = 0;
+        EACH(l, LANES) {
+            double size = MODULUS(pivot, l), gain = least[l] < INFINITY ? MAX(least[l] / size, 1) : 1;
+            k->inverse[i * BLOCK + l] = gain * LANE(pivot.re, l);
+            k->inverse[i * BLOCK + LANES + l] = gain * LANE(pivot.im, l);
+            k->spread[i] = MAX(k->spread[i], beside[l] + gain * size);
+        }
         INVERT(k->inverse + i * BLOCK);
         EACH(l, BLOCK) poison += k->inverse[i * BLOCK + l] - k->inverse[i * BLOCK + l];
     }
@@ -159,7 +167,7 @@ WIDE static int factor_krylov(krylov_t *k)
 WIDE static void start_krylov(krylov_t *k, const double *weights)
 {
     EACH_ROW(i) {
-        pair rest = row_times(k, k->starts[i], k->diagonal[i], k->r);
+        pair rest = add_side(k, pair_of(0), i, 0, k->r);
         AT(k->r, i) = product_of(AT(k->inverse, i), add_multiple(AT(k->r, i), -1, rest));
         AT(k->x, i) = pair_of(0);
         k->weights[i] = weights[i] * k->spread[i];

@@ -178,14 +178,17 @@ class ArrayCorrector(Corrector):
             small = problem.mass.identity and self._ranks.all((abs(left) <= bound).all())
             return bool(small or self._filtered(left) <= allowed)
 
-    def unresponsive(self, significant: float, share: float) -> bool:
+    def unresponsive(self, significant: float, slack: float, share: float) -> bool:
         """See `Corrector`."""
         problem, polynomial, table = self._problem, self.polynomial, self._table
         noise, felt = problem.rhs.noise, problem.rhs.noise**0.5
         with quiet():
             inertia = self._end_inertia()
             promised = abs(self._end_residual - inertia)
-            rows = promised > significant * problem.mass.bound(polynomial.scale) + abs(inertia)
+            harmless = significant * problem.mass.bound(polynomial.scale) + abs(inertia)
+            if slack:
+                harmless = harmless + slack * abs(polynomial.h) * self.linear.bound(polynomial.scale)
+            rows = promised > harmless
             move = self._increment[table.end]
             relative = (abs(move) / (abs(polynomial.y_new) + polynomial.scale)).max()
             suspect, relative = self._ranks.max((rows.any(), relative))

@@ -23,7 +23,7 @@ SHIFTS = 3
 # Factors serve about this many solves.
 SOLVES_PER_FACTORS = 10
 # Iterating is tried if the direct solver would take as long as this many iterations per solve.
-WORTH_TRYING = 60
+WORTH_TRYING = 25
 # It begins with this share of a factorisation as its credit, and saves up no more than one.
 CREDIT = 0.5
 # Rows with this many times the mean number of entries are eliminated last, and cause no fill.

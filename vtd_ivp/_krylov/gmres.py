@@ -16,7 +16,7 @@ from .._linalg.layout import LinearSolverError
 from .._linalg.pattern import Pattern, Product
 from .._ranks import Ranks
 
-RESTART = 40
+RESTART = 30
 # A cycle must bring the 2-norm of the residual down to this share.
 STAGNANT = 0.9
 # A vector is made orthogonal once more if so little of it is left,

@@ -24,6 +24,8 @@ from .systems import MOST_ITERATIONS, KrylovSystems
 SINGLE = 1e-9
 # For the costs of a step: the iterations that a solve is expected to take.
 USUAL_ITERATIONS = 10
+# On smaller systems GMRES is hardly ever restarted, and so cannot fail where BiCGStab may.
+LANES_FROM = 64
 
 
 class Plan:
@@ -33,8 +35,6 @@ class Plan:
     ----------
     point : (float, ndarray)
         The latest time and state, for the preconditioner.
-    fixed : bool
-        Whether a step that fails cannot be made shorter.
     """
 
     def __init__(
@@ -43,10 +43,9 @@ class Plan:
         required: bool,
         preconditioner: Callable[..., Any] | None,
         point: tuple[float, Array],
-        fixed: bool,
     ) -> None:
         self.mass, self.stats, self.ranks = problem.mass, problem.stats, problem.rhs.ranks
-        self.size, self.point, self.fixed = problem.size, point, fixed
+        self.size, self.point = problem.size, point
         self.required, self.abandoned = required, False
         self.preconditioner = preconditioner and Preconditioner(preconditioner, problem.rhs)
 
@@ -88,9 +87,10 @@ class KrylovLayout(Layout):
     def iteration(self) -> Any:
         """Return an iteration for the shifted systems, with the methods of `Gmres`."""
         plan, kernel = self.plan, _compiled.kernel
-        known = not (plan.ranks.shared or any(p.opaque or p.dense for p in self.patterns))
+        known = self.n >= LANES_FROM and not any(p.opaque or p.dense for p in self.patterns)
         # Incomplete factors without pivoting need a diagonal, which a constraint may lack.
-        if kernel is not None and known and plan.preconditioner is None and self._has_diagonal():
+        own = plan.preconditioner is None and not plan.ranks.shared
+        if kernel is not None and known and own and self._has_diagonal():
             return kernel.LaneKrylov(self._joined, *self._pair)
         return Gmres(self._pair, plan.mass.identity, plan.ranks)
 

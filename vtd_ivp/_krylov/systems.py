@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._common import Array
+from .._common import Array, StepFailure
 from .._linalg.blas import mix
 from .._linalg.layout import LinearSolverError
 from .._linalg.pattern import LayoutOutgrown
@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from .layout import KrylovLayout
 
 # The bound must fall to this share of the solution, or to this many tolerances,
-SHARE, FLOOR = 0.003, 0.01
+SHARE, FLOOR = 0.01, 0.03
 # and in any case to this share of itself, or a slow drift would never be solved for.
 LEAST_FALL = 0.1
 MOST_ITERATIONS = 400
+# Shorter steps will not help after so many failures in a row.
+MOST_FAILURES = 25
 # Algebraic equations have no such bound. The error is taken for this many times their residual
 # over the size of their row, or for more if a solve shows that.
 ALGEBRAIC_GAIN = 1e4
@@ -39,6 +41,7 @@ class KrylovSystems:
     def __init__(self, layout: KrylovLayout) -> None:
         self._layout, self._plan, self._iteration = layout, layout.plan, layout.iteration()
         self._gain = ALGEBRAIC_GAIN if layout.plan.mass.singular else 1.0
+        self._failures = 0
 
     def factor(
         self, shifts: Array, h: float, mass: Array, jacobian: Array, start: tuple[float, Array]
@@ -50,27 +53,33 @@ class KrylovSystems:
         self._gamma = h / np.exp(np.log(self._moduli).mean())
         try:
             self._iteration.factor(shifts, h, mass, jacobian)
-        except LinearSolverError:
-            self._failed()
+        except LinearSolverError as error:
+            self._failed(error)
             raise
 
     def solve(self, right_sides: Array, scale: Array, backward: Array) -> Array:
         """See `ShiftedSystems`."""
         try:
             return self._solve(right_sides, scale, backward)
-        except LinearSolverError:
-            self._failed()
+        except LinearSolverError as error:
+            self._failed(error)
             raise
 
-    def _failed(self) -> None:
+    def _failed(self, error: LinearSolverError) -> None:
         budget, preconditioner = self._layout.budget, self._plan.preconditioner
         if preconditioner is not None:
             preconditioner.failed()
         if budget is not None:
             budget.fail()
-            if budget.exhausted or self._plan.fixed:
+            if budget.exhausted:
                 self._layout.abandon()
                 raise LayoutOutgrown from None
+        self._failures += 1
+        if self._failures > MOST_FAILURES:
+            raise StepFailure(
+                f"The Krylov solves fail however short the step: {error}. Check `preconditioner`, "
+                '`jac` and `mass`, or pass `linear_solver="direct"`.'
+            )
 
     def _row_weights(self, scale: Array) -> Array:
         if self._inertia is None:
@@ -116,4 +125,5 @@ class KrylovSystems:
             preconditioner.served(count, log10(first / bound))
         if budget is not None:
             budget.spend(count)
+        self._failures = 0
         return solutions

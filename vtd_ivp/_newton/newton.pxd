@@ -23,7 +23,7 @@ cdef class Newton:
     cdef object _equations
     cdef bint _double, _fixed, _affine, _noisy, _exhaustive, _confirmable
     cdef int _limit, _wary
-    cdef double _significant, _strictness, _share, _least, _enough, _faint, _factored, _rate
+    cdef double _significant, _slack, _strictness, _share, _least, _enough, _faint, _factored, _rate
 
     cpdef reset(self)
     cdef _aim(self)

@@ -47,6 +47,8 @@ RESPONSE = 0.5
 EXPONENTIAL_RESPONSE = 0.7
 # A residual of fewer tolerances is harmless even if the Jacobian is wrong to remove it.
 SIGNIFICANT = 0.2
+# Nor does one count that Krylov solves may leave in an algebraic equation.
+KRYLOV_SLACK = 1e-3
 # So many tries after a failure make a second iteration in any case.
 WARY = 6
 # A guess is close within this share of the largest component.
@@ -101,7 +103,9 @@ class Newton:
         self._affine = self._affine and layout.direct
         self._noisy = self._double and (singular or problem.rhs.noise > EPS)
         # An algebraic equation has no scale of its own to be significant in.
-        self._significant = 0.0 if singular else SIGNIFICANT
+        self._significant, self._slack = 0.0 if singular else SIGNIFICANT, 0.0
+        if singular and layout.name == "krylov":
+            self._significant, self._slack = SIGNIFICANT, KRYLOV_SLACK
         # With no smaller step to fall back on, one digit per iteration is good enough.
         self._limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         self._exhaustive, self._strictness = tolerance.shared != 0, 1.0
@@ -222,7 +226,7 @@ class Newton:
                 # Increments cannot show a direction that a stale Jacobian holds fast.
                 strict = not doubted and size > SLUGGISH_SHARE * self.tolerance
                 share = EXPONENTIAL_RESPONSE if strict else RESPONSE
-                if not (self._double and corrector.unresponsive(self._significant, share)):
+                if not (self._double and corrector.unresponsive(self._significant, self._slack, share)):
                     return None
                 if doubted:
                     break

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._common import StepFailure, quiet, warn
 from .._newton.newton import Trouble
-from .._problem.differences import DifferencedJacobian
 from .._problem.problem import Problem
 from .._stepper.stepper import Stepper
 
@@ -36,7 +35,7 @@ LIMITING = 0.02
 
 def explain(problem: Problem, cause: Trouble | None, detail: str) -> str:
     """Name a cause and its remedy, without a final full stop."""
-    if cause is Trouble.JACOBIAN and isinstance(problem.jacobian, DifferencedJacobian):
+    if cause is Trouble.JACOBIAN and problem.jacobian.function is None:
         cause = Trouble.NOT_FINITE
     text = "the error estimate stayed above the tolerance" if cause is None else cause.value
     if cause is Trouble.LINEAR and detail:

@@ -87,15 +87,14 @@ def build_problem(
     problem.size = settings.largest_part or rhs.n
     if callable(custom):
         problem.arrange = partial(CustomLayout, linear_solver=custom)
-    elif krylov or (custom is None and rhs.n >= KRYLOV_FROM and _suits_krylov(problem)):
-        start, fixed = (t0, rhs.inward(y0)), settings.mesh is not None
-        problem.arrange = Plan(problem, krylov, settings.preconditioner, start, fixed)
+    elif krylov or (custom is None and rhs.n >= KRYLOV_FROM and _may_iterate(problem, settings)):
+        problem.arrange = Plan(problem, krylov, settings.preconditioner, (t0, rhs.inward(y0)))
     return problem
 
 
-def _suits_krylov(problem: Problem) -> bool:
-    """Tell whether the residual of an iteration is a safe bound on its error."""
-    return problem.rhs.dtype.kind == "f" and not problem.mass.singular
+def _may_iterate(problem: Problem, settings: Settings) -> bool:
+    """Tell whether a residual safely bounds the error, and a solve that fails costs only a retry."""
+    return problem.rhs.dtype.kind == "f" and not problem.mass.singular and settings.mesh is None
 
 
 def _mass(settings: Settings, rhs: RightHandSide, t0: float, y0: Array) -> Mass:
