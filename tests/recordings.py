@@ -15,7 +15,9 @@ class Recorded:
     def __init__(self, fun, t, y):
         y = np.array(y)
         archive = Archive(fun, y.shape, y.dtype.kind == "c", None, Notice())
-        self.jit = Jit(archive, RightHandSide(fun, len(y), y.dtype, False, Stats()), np.zeros(0), False)
+        self.jit = Jit(
+            archive, RightHandSide(fun, len(y), y.dtype, False, Stats()), np.zeros(0), False
+        )
         self.jit.start(t, y.view(float))
 
     def __call__(self, t, y):

@@ -59,13 +59,17 @@ class TestBothPaths:
         assert res.vtd.stats["derivative_source"] == "taylor"
         assert_allclose(res.y[0], np.exp(np.sin(res.t)), rtol=1e-8)
 
-    @pytest.mark.parametrize("options", [{}, {"k": 2}, {"linear_solver": lambda a: lambda b: b / a[0]}])
+    @pytest.mark.parametrize(
+        "options", [{}, {"k": 2}, {"linear_solver": lambda a: lambda b: b / a[0]}]
+    )
     def test_complex(self, options):
         res = solved(lambda t, y: 1j * abs(y) ** 2 * y, (0, 1), [1 + 1j], **TIGHT, **options)
         assert_allclose(res.y[0], (1 + 1j) * np.exp(2j * res.t), rtol=1e-7)
 
     def test_nonnegative(self):
-        res = solved(lambda t, y: [t - 2 - 0 * math.sqrt(y[0])], (0, 4), [1.0], nonnegative=True, **TIGHT)
+        res = solved(
+            lambda t, y: [t - 2 - 0 * math.sqrt(y[0])], (0, 4), [1.0], nonnegative=True, **TIGHT
+        )
         assert_allclose(res.sol([1.0, 2.0, 4.0])[0], [0, 0, 2], atol=1e-7)
 
     def test_an_infinite_derivative(self):

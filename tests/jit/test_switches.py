@@ -62,7 +62,9 @@ def test_no_pulse_is_missed(name, backward):
 
 def test_the_stops_are_the_times_that_the_user_wrote():
     knots = np.array([0.3, 1.1, 2.7])
-    res = solved(lambda t, y: np.interp(t, knots, [1, 5, 2]) + (t > 0.7) - y, (0, 4), [0.0], **OPTIONS)
+    res = solved(
+        lambda t, y: np.interp(t, knots, [1, 5, 2]) + (t > 0.7) - y, (0, 4), [0.0], **OPTIONS
+    )
     assert {0.3, 0.7, 1.1, 2.7} <= set(res.t)
     assert res.vtd.stats["rejected"] <= 1
 
@@ -137,8 +139,12 @@ READERS = {
 @pytest.mark.parametrize("reader", READERS)
 @pytest.mark.parametrize("noise", [0, 1e-5])
 def test_a_long_table_costs_no_more_steps_than_without_jit(reader, noise):
-    table = READERS[reader](2 + np.sin(TIMES / 5) + noise * np.random.default_rng(0).normal(size=len(TIMES)))
-    runs = [solved(lambda t, y: table(t) - y, (0, 100), [1.0], rtol=1e-3, jit=jit) for jit in (0, 1)]
+    table = READERS[reader](
+        2 + np.sin(TIMES / 5) + noise * np.random.default_rng(0).normal(size=len(TIMES))
+    )
+    runs = [
+        solved(lambda t, y: table(t) - y, (0, 100), [1.0], rtol=1e-3, jit=jit) for jit in (0, 1)
+    ]
     assert len(runs[1].t) <= 1.3 * len(runs[0].t) + 4
     exact = 2 + (25 * math.sin(20) - 5 * math.cos(20)) / 26
     assert_allclose(runs[1].y[0, -1], exact, rtol=2e-3)

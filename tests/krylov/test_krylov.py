@@ -78,7 +78,7 @@ class TestChoice:
         assert stats["linear_algebra"] == "krylov" and stats["linear_iterations"] > 0
 
     def test_it_turns_to_factors_when_iterations_cost_more(self, both_paths):
-        matrix, _ = grid(80, 2, drift=1e3) if both_paths == "kernel" else grid(14, 3, drift=1e4)
+        matrix, _ = grid(80, 2, drift=1e3) if both_paths == "kernel" else grid(19, 3, drift=1e3)
         fun, _, exact = forced(matrix)
         stats = check(fun, exact, jac=matrix, rtol=1e-4)
         assert stats["linear_algebra"] == "sparse" and stats["linear_iterations"] > 0

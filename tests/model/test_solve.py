@@ -213,7 +213,16 @@ class TestEvents:
         ]
         options = {"events": events, "t_eval": np.linspace(0, end, 41), "dense_output": True}
         res = self.spring.solve((0, end), [0, 1.0], [], **options)
-        peer = solve_ivp(lambda t, y, p: [y[1], -y[0]], (0, end), [0, 1.0], "DOP853", args=([],), rtol=1e-11, atol=1e-13, **options)
+        peer = solve_ivp(
+            lambda t, y, p: [y[1], -y[0]],
+            (0, end),
+            [0, 1.0],
+            "DOP853",
+            args=([],),
+            rtol=1e-11,
+            atol=1e-13,
+            **options,
+        )
         assert (res.status, res.message) == (peer.status, peer.message)
         for name in ("t_events", "y_events"):
             for found, expected in zip(res[name], peer[name], strict=True):

@@ -41,7 +41,9 @@ def test_results_depend_on_no_executor_and_no_order(processes):
     model, options = Model(switching, rtol=1e-5), {"t_eval": [3.0, 6.0], "sensitivities": "p"}
     serial = model.solve_many((0, 6), [1.0, 0.0], p, **options)
     assert serial.success.all()
-    assert_array_equal(serial.y[77], Model(switching, rtol=1e-5).solve((0, 6), [1, 0], p[77], **options).y)
+    assert_array_equal(
+        serial.y[77], Model(switching, rtol=1e-5).solve((0, 6), [1, 0], p[77], **options).y
+    )
     with ThreadPoolExecutor(3) as threads:
         for executor in (None, threads, processes):
             many = model.solve_many((0, 6), [1.0, 0.0], p[order], executor=executor, **options)
@@ -52,18 +54,26 @@ def test_results_depend_on_no_executor_and_no_order(processes):
 @pytest.mark.parametrize("remote", [False, True])
 def test_a_member_that_fails_or_raises_loses_no_other(remote, processes):
     p = np.array([[0.0], [1.0], [2.0], [3.0], [0.0]])
-    many = Model(fragile, rtol=1e-6).solve_many((0, 2), [1.0], p, t_eval=TIMES, executor=processes if remote else None)
+    many = Model(fragile, rtol=1e-6).solve_many(
+        (0, 2), [1.0], p, t_eval=TIMES, executor=processes if remote else None
+    )
     assert many.success.tolist() == [True, False, False, False, True]
     assert_allclose(many.y[[0, 4], 0], [np.exp(-TIMES)] * 2, rtol=1e-5)
-    assert_allclose(many.y[1:4, 0], [[1, 2, np.nan], [1, np.exp(-0.5), np.nan], [np.nan] * 3], rtol=1e-5)
-    for message, words in zip(many.message[1:4], ["blows up", "KeyError: 'late'", "must be finite"], strict=True):
+    assert_allclose(
+        many.y[1:4, 0], [[1, 2, np.nan], [1, np.exp(-0.5), np.nan], [np.nan] * 3], rtol=1e-5
+    )
+    for message, words in zip(
+        many.message[1:4], ["blows up", "KeyError: 'late'", "must be finite"], strict=True
+    ):
         assert words in message
 
 
 @pytest.mark.parametrize("remote", [False, True])
 def test_one_warning_for_all_members(remote, processes):
     with pytest.warns(UserWarning, match="ensembles.py.*rfft") as caught:
-        many = Model(unrecordable).solve_many((0, 2), [1.0, 1.0], RATES, t_eval=[2], executor=processes if remote else None)
+        many = Model(unrecordable).solve_many(
+            (0, 2), [1.0, 1.0], RATES, t_eval=[2], executor=processes if remote else None
+        )
     assert len(caught) == 1
     assert_allclose(many.y[:, 0], np.exp(-2 * RATES), rtol=1e-2)
 

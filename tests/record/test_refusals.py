@@ -244,7 +244,9 @@ def test_a_constant_that_changes_between_steps_is_seen(by, recwarn):
         change(solver)
         end = finish(solver).y
     else:
-        end = solved(lambda t, y: -gains["rate"] * y, (0, 1), [1.0], callback=change, **options).y[:, -1]
+        end = solved(lambda t, y: -gains["rate"] * y, (0, 1), [1.0], callback=change, **options).y[
+            :, -1
+        ]
     assert_allclose(end, math.exp(-2), rtol=1e-7)
     assert len(recwarn) <= 1
 

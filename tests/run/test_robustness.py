@@ -384,7 +384,9 @@ def test_interleaved_and_nested_runs_share_nothing():
     for thread in threads:
         thread.join()
     for speed, y in ((1, results[1]), (3, results[3])):
-        assert_array_equal(y, solved(lambda t, y, s=speed: s * stiff(t, y), (0, 1), START, jit=False).y)
+        assert_array_equal(
+            y, solved(lambda t, y, s=speed: s * stiff(t, y), (0, 1), START, jit=False).y
+        )
 
     def nested(t, y):
         solved(lambda t, y: -y, (0, 0.1), y)

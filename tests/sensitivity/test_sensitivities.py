@@ -22,8 +22,13 @@ def closed_form(exact, times, y0, p):
     with mp.workdps(50):
         step, columns = mp.mpf(10) ** -20, []
         for j in range(len(point)):
-            up, down = ([x + sign * step * (i == j) for i, x in enumerate(point)] for sign in (1, -1))
-            rows = [np.subtract(exact(t, up[m:], up[:m]), exact(t, down[m:], down[:m])) for t in map(mp.mpf, times)]
+            up, down = (
+                [x + sign * step * (i == j) for i, x in enumerate(point)] for sign in (1, -1)
+            )
+            rows = [
+                np.subtract(exact(t, up[m:], up[:m]), exact(t, down[m:], down[:m]))
+                for t in map(mp.mpf, times)
+            ]
             columns.append(np.array(rows) / (2 * step))
     return np.array(columns, float).transpose(2, 0, 1)
 
@@ -32,7 +37,10 @@ def tolerances_off(res, expected, y0, p, rtol=RTOL, atol=ATOL):
     sizes = abs(np.array([*p, *y0], float))
     sizes[sizes == 0] = 1
     found = np.concatenate([res.dy_dp, res.dy_dy0], axis=1)
-    return (abs(found - expected) / (atol / sizes[:, None] + rtol * abs(expected).max(axis=2, keepdims=True))).max()
+    return (
+        abs(found - expected)
+        / (atol / sizes[:, None] + rtol * abs(expected).max(axis=2, keepdims=True))
+    ).max()
 
 
 def check(fun, exact, times, y0, p, start=0.0, rtol=RTOL, **options):
@@ -56,7 +64,9 @@ def chain_exact(t, y0, p):
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7])
 @pytest.mark.parametrize("p", [(1.0, 3.0), (1e6, 0.5), (1e-6, 1e4), (0.0, 2.0)])
 def test_a_stiff_chain(p, rtol, jit):
-    check(chain, chain_exact, np.r_[0, np.geomspace(1e-7, 5, 30)], [2.0, 0.0], p, rtol=rtol, jit=jit)
+    check(
+        chain, chain_exact, np.r_[0, np.geomspace(1e-7, 5, 30)], [2.0, 0.0], p, rtol=rtol, jit=jit
+    )
 
 
 @pytest.mark.parametrize("options", [{"rtol": 1e-12}, {"r": 9}, {"r": 1, "rtol": 1e-4}])
@@ -87,13 +97,28 @@ def test_a_jacobian_that_changes_while_the_state_rests(jit):
     def exact(t, y0, p):
         return [y0[0] * mp.exp(-p[0] * t - 1e3 * (1 - mp.exp(-1e3 * t)) / 1e3)]
 
-    check(lambda t, y, p: -(p[0] + 1e3 * np.exp(-1e3 * t)) * y, exact, [1e-3, 1, 3], [0.0], [1.0], jit=jit)
+    check(
+        lambda t, y, p: -(p[0] + 1e3 * np.exp(-1e3 * t)) * y,
+        exact,
+        [1e-3, 1, 3],
+        [0.0],
+        [1.0],
+        jit=jit,
+    )
 
 
 @either
 def test_a_mass_matrix(jit):
     mass = np.array([[2.0, 1.0], [-1.0, 3.0]])
-    check(lambda t, y, p: mass @ chain(t, y, p), chain_exact, [0, 0.1, 2], [2.0, 1.0], (1e3, 2.0), mass=mass, jit=jit)
+    check(
+        lambda t, y, p: mass @ chain(t, y, p),
+        chain_exact,
+        [0, 0.1, 2],
+        [2.0, 1.0],
+        (1e3, 2.0),
+        mass=mass,
+        jit=jit,
+    )
 
 
 @either
@@ -128,7 +153,9 @@ TIMES = [0.0, 0.9, 1.2, 1.7, 4.0]
         lambda t, p: 3.0 if p[0] <= t < p[0] + p[1] else 0.0,
         lambda t, p: 3.0 * (abs(t - p[0] - p[1] / 2) < p[1] / 2),
         lambda t, p: 3.0 * ((t - p[0]) % 100 < p[1]),
-        lambda t, p: np.array([3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])[math.floor((t - p[0]) / p[1])],
+        lambda t, p: np.array([3.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0])[
+            math.floor((t - p[0]) / p[1])
+        ],
     ],
 )
 def test_a_switch_whose_time_is_a_parameter(dose, tstops, jit):
@@ -146,7 +173,13 @@ def test_switches_that_coincide_but_move_apart():
         return [y0[0] + 2 * max(t - p[0], 0) - 2 * max(t - p[1], 0) + max(t - 1, 0)]
 
     check(fun, exact, TIMES, [1.0], [1.0, 1.0])
-    check(lambda t, y, p: [2.0 * (t > p[0]) - 2.0 * (t > p[1])], lambda t, y0, p: [y0[0] + 2 * max(t - p[0], 0) - 2 * max(t - p[1], 0)], TIMES, [1.0], [1.0, 1.0])
+    check(
+        lambda t, y, p: [2.0 * (t > p[0]) - 2.0 * (t > p[1])],
+        lambda t, y0, p: [y0[0] + 2 * max(t - p[0], 0) - 2 * max(t - p[1], 0)],
+        TIMES,
+        [1.0],
+        [1.0, 1.0],
+    )
 
 
 def threshold_exact(t, y0, p):
@@ -282,7 +315,9 @@ def test_what_is_not_supported_is_refused(options, words):
     with pytest.raises(ValueError, match=f"not supported.*{words}"):
         Model(chain).solve((0, 1), [1.0, 0.0], [1.0, 2.0], sensitivities="p", **options)
     with pytest.raises(ValueError, match=f"not supported.*{words}"):
-        Model(chain, **options).solve_many((0, 1), [1.0, 0], [[1.0, 2]], t_eval=[1], sensitivities="p")
+        Model(chain, **options).solve_many(
+            (0, 1), [1.0, 0], [[1.0, 2]], t_eval=[1], sensitivities="p"
+        )
 
 
 def test_a_complex_state_is_refused():

@@ -40,7 +40,9 @@ def precise_interp(x):
     if not KNOTS[0] < x < KNOTS[-1]:
         return VALUES[0] if x <= KNOTS[0] else VALUES[-1]
     i = sum(knot <= x for knot in KNOTS) - 1
-    return VALUES[i] + (x - KNOTS[i]) * (mp.mpf(VALUES[i + 1]) - VALUES[i]) / (KNOTS[i + 1] - KNOTS[i])
+    return VALUES[i] + (x - KNOTS[i]) * (mp.mpf(VALUES[i + 1]) - VALUES[i]) / (
+        KNOTS[i + 1] - KNOTS[i]
+    )
 
 
 PRECISE = {
@@ -61,7 +63,11 @@ def program(seed, inputs=("t", "y[0]", "y[1]", "y[2]"), length=14):
     for i in range(length):
         if rng.random() < 0.15:
             lines += [f"    if {rng.choice(names)} > {rng.uniform(-0.5, 0.5)}:"]
-            lines += [f"        v{i} = {expression()}", "    else:", f"        v{i} = {expression()}"]
+            lines += [
+                f"        v{i} = {expression()}",
+                "    else:",
+                f"        v{i} = {expression()}",
+            ]
         else:
             lines.append(f"    v{i} = {expression()}")
         lines.append(f"    v{i} = v{i} + {rng.uniform(0.1, 1)} * {rng.choice(inputs)}")
@@ -128,7 +134,9 @@ def test_enclosures_hold_every_value(seed):
         enclosure.run(plan, start, start + width)
         for t in start + width * rng.random(50):
             point.run(plan, t)
-            assert not (point.values[plan[-1]] < enclosure.low or point.values[plan[-1]] > enclosure.high)
+            assert not (
+                point.values[plan[-1]] < enclosure.low or point.values[plan[-1]] > enclosure.high
+            )
 
 
 @pytest.mark.parametrize(

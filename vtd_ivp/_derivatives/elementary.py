@@ -96,7 +96,9 @@ class _Operand:
         return self.of(np.negative, self)
 
 
-for _name, _function in dict(add=np.add, sub=np.subtract, mul=np.multiply, truediv=np.divide).items():
+for _name, _function in dict(
+    add=np.add, sub=np.subtract, mul=np.multiply, truediv=np.divide
+).items():
     setattr(_Operand, f"__{_name}__", lambda a, b, function=_function: a.of(function, a, b))
     setattr(_Operand, f"__r{_name}__", lambda a, b, function=_function: a.of(function, b, a))
 

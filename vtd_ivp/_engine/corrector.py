@@ -149,7 +149,10 @@ class ArrayCorrector(Corrector):
             noisy = size <= constants.REPEATING_ROUNDINGS * self._problem.rhs.noise * largest
             least = np.where(noisy, size, size / constants.LARGEST_EXTRAPOLATION) + arithmetic.tiny
             remainder, before = self._ranks.max(
-                ((scaled * (size / np.maximum(turn, least))).max(), (self._size / polynomial.scale).max())
+                (
+                    (scaled * (size / np.maximum(turn, least))).max(),
+                    (self._size / polynomial.scale).max(),
+                )
             )
             rate = norm / (before + arithmetic.tiny)
         self._increment, self._weighted, self._size = increment, weighted, size
@@ -187,7 +190,9 @@ class ArrayCorrector(Corrector):
             promised = abs(self._end_residual - inertia)
             harmless = significant * problem.mass.bound(polynomial.scale) + abs(inertia)
             if slack:
-                harmless = harmless + slack * abs(polynomial.h) * self.linear.bound(polynomial.scale)
+                harmless = harmless + slack * abs(polynomial.h) * self.linear.bound(
+                    polynomial.scale
+                )
             rows = promised > harmless
             move = self._increment[table.end]
             relative = (abs(move) / (abs(polynomial.y_new) + polynomial.scale)).max()

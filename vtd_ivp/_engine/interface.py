@@ -103,7 +103,9 @@ class Polynomial:
         """Return the rows of the last accepted step's series, then its first and last state."""
         raise NotImplementedError
 
-    def fill(self, start: float, end: float, times: Array, first: int, last: int, rows: Array) -> bool:
+    def fill(
+        self, start: float, end: float, times: Array, first: int, last: int, rows: Array
+    ) -> bool:
         """Evaluate that step at some of the times into the same rows, if there is a quick way."""
         return False
 

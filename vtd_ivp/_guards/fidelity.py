@@ -78,4 +78,6 @@ class Fidelity(Guard):
             if stepper.problem.jacobian.exact:
                 stepper.problem.jacobian.retire()
             stepper.rebuild()
-        return 0.0 if passed or not self._active or (end - stops.time) * stops.direction > 0 else 1.0
+        return (
+            0.0 if passed or not self._active or (end - stops.time) * stops.direction > 0 else 1.0
+        )

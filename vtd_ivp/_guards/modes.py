@@ -34,7 +34,11 @@ def growing_modes(
         return []
     try:
         with quiet():
-            if problem.rhs.n > LARGEST_DENSE or mass.pattern.opaque or problem.jacobian.pattern.opaque:
+            if (
+                problem.rhs.n > LARGEST_DENSE
+                or mass.pattern.opaque
+                or problem.jacobian.pattern.opaque
+            ):
                 z = _ritz_values(problem, layout, entries, h, shift, moving)
             else:
                 z = _eigenvalues(problem, entries, h, shift, moving)

@@ -62,7 +62,12 @@ class Archive:
     """
 
     def __init__(
-        self, fun: Callable[..., Any], shape: tuple[int, ...], paired: bool, m: int | None, notice: Notice
+        self,
+        fun: Callable[..., Any],
+        shape: tuple[int, ...],
+        paired: bool,
+        m: int | None,
+        notice: Notice,
     ) -> None:
         self._recorder = Recorder(fun, shape, paired, m is not None)
         self._n, self._m = shape[0] * (1 + paired), m or 0

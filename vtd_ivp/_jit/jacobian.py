@@ -18,7 +18,9 @@ class RecordedJacobian(DifferencedJacobian):
     """Exact entries, and differences where those are not finite or the recording is given up."""
 
     def __init__(self, problem: Problem, jit: Jit) -> None:
-        super().__init__(problem.rhs, problem.jacobian.pattern, problem.tolerance, problem.arithmetic)
+        super().__init__(
+            problem.rhs, problem.jacobian.pattern, problem.tolerance, problem.arithmetic
+        )
         self.jit, self.exact, self.survival = jit, True, problem.jacobian.survival
         self.start()
 
@@ -46,7 +48,7 @@ class RecordedJacobian(DifferencedJacobian):
             return
         pattern, program = made
         self.jit.slopes.load(program, self.jit.p)
-        if not (pattern.dense and known.dense or np.array_equal(pattern.keys, known.keys)):
+        if not ((pattern.dense and known.dense) or np.array_equal(pattern.keys, known.keys)):
             self.pattern = pattern
             raise LayoutOutgrown
 

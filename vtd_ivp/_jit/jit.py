@@ -48,7 +48,9 @@ class Jit:
     def __init__(self, archive: Archive, rhs: RightHandSide, p: Array, watchful: bool) -> None:
         self.archive, self.p, self.watchful, self._stats = archive, p, watchful, rhs.stats
         paired = rhs.user_dtype.kind == "c"
-        self._plain = RightHandSide(rhs.fun, rhs.size, rhs.user_dtype, rhs.vectorized, rhs.stats, paired)
+        self._plain = RightHandSide(
+            rhs.fun, rhs.size, rhs.user_dtype, rhs.vectorized, rhs.stats, paired
+        )
         self.machine, self.slopes = archive.engine.Machine(), archive.engine.Machine()
         self._spare: Any = None
         self.version = 0

@@ -11,7 +11,21 @@ from .._linalg.pattern import Pattern
 from .._problem.matrices import DENSE_SHARE, SEARCH_ZEROS_FROM
 from .._record.path import Fork
 from .._tape import derive
-from .._tape.operations import DIVIDE, FLOOR, MOST_NODES, PARAMETER, QUOTIENT, SELECT, STATE, SUBTRACT, SWITCHED, TIME, ZERO, T, Y
+from .._tape.operations import (
+    DIVIDE,
+    FLOOR,
+    MOST_NODES,
+    PARAMETER,
+    QUOTIENT,
+    SELECT,
+    STATE,
+    SUBTRACT,
+    SWITCHED,
+    TIME,
+    ZERO,
+    T,
+    Y,
+)
 from .._tape.switches import Switch, find_switches
 from .._tape.tape import Tape, TooLong
 from .._tape.timetable import Watch
@@ -99,7 +113,11 @@ def signature(recording: Recording, tape: Tape) -> Any:
 
 
 def _both_kinds(recording: Recording, tape: Tape) -> list[Switch]:
-    return [each for timed in (True, False) for each in find_switches(tape, recording.tree.outputs, timed)]
+    return [
+        each
+        for timed in (True, False)
+        for each in find_switches(tape, recording.tree.outputs, timed)
+    ]
 
 
 def all_switches(recording: Recording, tape: Tape) -> Any:

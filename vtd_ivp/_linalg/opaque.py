@@ -32,7 +32,9 @@ def row_sizes(operator: Product, sizes: Array, probes: int) -> Array:
     """Estimate what each row makes of vectors whose entries have these sizes, over its own."""
     rng = np.random.default_rng(0)
     # Of uneven magnitudes, so that no row gives zero by chance.
-    moves = (rng.uniform(0.7, 1, len(sizes)) * rng.choice([-1, 1], len(sizes)) for _ in range(probes))
+    moves = (
+        rng.uniform(0.7, 1, len(sizes)) * rng.choice([-1, 1], len(sizes)) for _ in range(probes)
+    )
     images = [operator(move * sizes) for move in moves]
     with np.errstate(all="ignore"):
         return np.max(np.abs(images), axis=0) / sizes

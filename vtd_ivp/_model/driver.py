@@ -27,7 +27,9 @@ class Track:
 
     def __init__(self, times: Array | None, first: Array) -> None:
         self.times, self.count = times, 0
-        self._rows: Any = [first] if times is None else np.empty((len(times), len(first)), first.dtype)
+        self._rows: Any = (
+            [first] if times is None else np.empty((len(times), len(first)), first.dtype)
+        )
 
     def begin(self, first: Array, count: int) -> None:
         """Take the values at the start, which `count` of the times ask for."""

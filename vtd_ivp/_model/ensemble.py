@@ -34,7 +34,9 @@ def _blank(task: Task, members: int) -> dict[str, Array]:
         shapes["dy_dp"] = n, task.p.shape[-1], count
     if task.kinds[1]:
         shapes["dy_dy0"] = n, n, count
-    fields = {name: np.full((members, *shape), np.nan, task.y0.dtype) for name, shape in shapes.items()}
+    fields = {
+        name: np.full((members, *shape), np.nan, task.y0.dtype) for name, shape in shapes.items()
+    }
     return fields | {"success": np.zeros(members, bool), "message": np.full(members, None)}
 
 
@@ -45,15 +47,23 @@ def member(task: Task, index: Any) -> Task:
     return Task(task.t0, task.bound, y0, p, *task[4:])
 
 
-def solve_chunk(solver: Solver, task: Task, members: int, options: dict[str, Any]) -> tuple[dict[str, Array], str | None]:
+def solve_chunk(
+    solver: Solver, task: Task, members: int, options: dict[str, Any]
+) -> tuple[dict[str, Array], str | None]:
     """Return the fields of some members, and why `fun` was not recorded."""
     fields, settings = _blank(task, members), solver.settings(member(task, 0), options)
     for index in range(members):
         own = member(task, index)
         outcome = solver.solve(own, settings)
-        for name, values in {"y": outcome.driver.states.rows().T, **derivatives_of(own, outcome)}.items():
+        for name, values in {
+            "y": outcome.driver.states.rows().T,
+            **derivatives_of(own, outcome),
+        }.items():
             fields[name][index, ..., : values.shape[-1]] = values
-        fields["success"][index], fields["message"][index] = outcome.error is None, message_of(outcome)
+        fields["success"][index], fields["message"][index] = (
+            outcome.error is None,
+            message_of(outcome),
+        )
     return fields, solver.notice.reason
 
 
@@ -63,7 +73,9 @@ def _slices(members: int, numbers: int) -> list[slice]:
     return [slice(first, min(first + size, members)) for first in range(0, members, size)]
 
 
-def _completed(executor: Executor | None, jobs: Iterator[tuple[slice, tuple[Any, ...]]]) -> Iterator[tuple[slice, Any]]:
+def _completed(
+    executor: Executor | None, jobs: Iterator[tuple[slice, tuple[Any, ...]]]
+) -> Iterator[tuple[slice, Any]]:
     """Yield each chunk with its result, in any order."""
     if executor is None:
         yield from ((part, solve_chunk(*arguments)) for part, arguments in jobs)
@@ -84,7 +96,14 @@ def _completed(executor: Executor | None, jobs: Iterator[tuple[slice, tuple[Any,
             future.cancel()
 
 
-def solve_many(solver: Solver, task: Task, members: int, options: dict[str, Any], executor: Executor | None, progress: bool) -> OptimizeResult:
+def solve_many(
+    solver: Solver,
+    task: Task,
+    members: int,
+    options: dict[str, Any],
+    executor: Executor | None,
+    progress: bool,
+) -> OptimizeResult:
     """Solve all members of a task whose `y0` or `p` has a leading axis."""
     fields = _blank(task, members)
     parts = _slices(members, sum(field[:1].size for field in fields.values()))

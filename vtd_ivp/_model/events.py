@@ -38,7 +38,9 @@ class Events:
         For each event, what has been found.
     """
 
-    def __init__(self, functions: list[Callable[..., Any]], args: tuple[Any, ...], y0: Array) -> None:
+    def __init__(
+        self, functions: list[Callable[..., Any]], args: tuple[Any, ...], y0: Array
+    ) -> None:
         self._functions, self._args, self._last = functions, args, y0
         self._directions = [getattr(function, "direction", 0) for function in functions]
         self._most = [getattr(function, "terminal", None) or inf for function in functions]
@@ -49,7 +51,9 @@ class Events:
         """Note the roots in the last step, and return the time of one that ends the run."""
         step, count = stepper.output(), crossings.sample_count(stepper.polynomial)
         jumped = stepper.was_fresh and stepper.stats.steps > 1
-        samples = crossings.sample(self._functions, self._args, step, count, self._last if jumped else None)
+        samples = crossings.sample(
+            self._functions, self._args, step, count, self._last if jumped else None
+        )
         self._last = step.outward(step.dense[-1])
         roots = [
             (time, index)
@@ -79,5 +83,14 @@ class Events:
                 return np.asarray(function(t, step.at(np.array([t]))[0], *self._args)).item()
 
             width = abs(times[i + 1] - times[i])
-            roots.append(brentq(value, times[i], times[i + 1], xtol=4 * EPS * width + 5e-324, rtol=4 * EPS, maxiter=500))
+            roots.append(
+                brentq(
+                    value,
+                    times[i],
+                    times[i + 1],
+                    xtol=4 * EPS * width + 5e-324,
+                    rtol=4 * EPS,
+                    maxiter=500,
+                )
+            )
         return roots

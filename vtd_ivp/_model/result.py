@@ -56,6 +56,8 @@ def derivatives_of(task: Task, outcome: Outcome) -> dict[str, np.ndarray]:
     driver, columns = outcome.driver, outcome.driver.columns
     if columns is None:
         return {}
-    rows = np.zeros((len(driver.states.rows()), 0)) if columns.count == 0 else driver.tangents.rows()
+    rows = (
+        np.zeros((len(driver.states.rows()), 0)) if columns.count == 0 else driver.tangents.rows()
+    )
     both = zip(("dy_dp", "dy_dy0"), columns.derivatives(rows), task.kinds, strict=True)
     return {name: values for name, values, wanted in both if wanted}

@@ -108,12 +108,18 @@ class Solver:
         if any(task.kinds):
             if len(task.y0):
                 require_differentiable(settings, setup.method, setup.problem)
-            setup.columns = Columns(self._varied(p), NO_PARAMETERS if p is None else p, task.y0, *task.kinds)
+            setup.columns = Columns(
+                self._varied(p), NO_PARAMETERS if p is None else p, task.y0, *task.kinds
+            )
         return setup
 
     def _varied(self, p: Array | None) -> Callable[..., Any]:
         fun = self.fun
-        return (lambda t, y, q: fun(t, y)) if p is None else lambda t, y, q: with_parameters(fun, q)(t, y)
+        return (
+            (lambda t, y, q: fun(t, y))
+            if p is None
+            else lambda t, y, q: with_parameters(fun, q)(t, y)
+        )
 
     def solve(self, task: Task, settings: Settings) -> Outcome:
         """Run on the recordings at hand, or on new ones if those are outdated, or else plainly."""
@@ -169,7 +175,9 @@ class Solver:
         setup.jit.watchful = watchful
         return setup.again(task.t0, task.y0, task.bound)
 
-    def _anew(self, task: Task, settings: Settings, archive: Archive | None, watchful: bool) -> Setup:
+    def _anew(
+        self, task: Task, settings: Settings, archive: Archive | None, watchful: bool
+    ) -> Setup:
         if task.p is not None:  # later solves will fill this array again
             task = task._replace(p=task.p.copy())
         setup = self.prepare(task, settings, Stats())

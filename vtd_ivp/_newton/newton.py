@@ -95,7 +95,11 @@ class Newton:
 
     def __init__(self, engine: Engine, problem: Problem, layout: Layout, fixed: bool) -> None:
         self._polynomial, self._corrector = engine.polynomial, engine.corrector
-        self._stats, self.reuse, self.iterations = problem.stats, Reuse(problem, layout, engine.corrector), 0
+        self._stats, self.reuse, self.iterations = (
+            problem.stats,
+            Reuse(problem, layout, engine.corrector),
+            0,
+        )
         tolerance, singular = problem.tolerance, problem.mass.singular
         self._double, self._fixed = problem.arithmetic is DOUBLE, fixed
         # One iteration solves affine equations, up to the rounding errors of a direct solve.
@@ -226,7 +230,9 @@ class Newton:
                 # Increments cannot show a direction that a stale Jacobian holds fast.
                 strict = not doubted and size > SLUGGISH_SHARE * self.tolerance
                 share = EXPONENTIAL_RESPONSE if strict else RESPONSE
-                if not (self._double and corrector.unresponsive(self._significant, self._slack, share)):
+                if not (
+                    self._double and corrector.unresponsive(self._significant, self._slack, share)
+                ):
                     return None
                 if doubted:
                     break

@@ -48,9 +48,7 @@ class ExactCorrector(ArrayCorrector):
                 problem.mass.times(table.slopes[:, :stages] @ change) - response
             )
 
-        return self.linear.krylov(
-            product, residual, arithmetic.lower(typical / typical.max()), 0.0
-        )
+        return self.linear.krylov(product, residual, arithmetic.lower(typical / typical.max()), 0.0)
 
 
 class Rescue:

@@ -144,7 +144,9 @@ class Reuse:
             self._failures += 1
             self._wait = 2 ** min(self._failures, 20)
             rate = self._corrector.rate  # how stiff it is, or else NaN or inf
-            self._waste_without(FAILURE * self._failures * self._plain_share * (rate if rate > 1 else 1.0))
+            self._waste_without(
+                FAILURE * self._failures * self._plain_share * (rate if rate > 1 else 1.0)
+            )
             return self._due
         if self.fresh or self.constant:
             # One taken on a poor predictor is of no use to a shorter step.

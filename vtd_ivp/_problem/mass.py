@@ -12,7 +12,15 @@ from scipy import sparse
 from .._common import Array, quiet
 from .._linalg.pattern import Pattern
 from .._linalg.rank import is_singular
-from .matrices import Patterned, check_shape, is_operator, numbers, read_matrix, require_finite, split_matrix
+from .matrices import (
+    Patterned,
+    check_shape,
+    is_operator,
+    numbers,
+    read_matrix,
+    require_finite,
+    split_matrix,
+)
 from .rhs import RightHandSide
 
 # An equation speaks for a component if that has this share of its row of the mass matrix.
@@ -42,7 +50,9 @@ class Mass(Patterned):
     def _read(self, value: Any) -> tuple[Pattern, Array]:
         size = self.rhs.size
         if is_operator(value):
-            raise ValueError("A `mass` that is a function must return a matrix, not a LinearOperator.")
+            raise ValueError(
+                "A `mass` that is a function must return a matrix, not a LinearOperator."
+            )
         if sparse.issparse(value) and value.ndim == 1:
             value = value.toarray()
         if not sparse.issparse(value):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._common import Array
-from .._linalg.pattern import Pattern, LayoutOutgrown
+from .._linalg.pattern import LayoutOutgrown, Pattern
 
 # From this size on it pays to look for zeros in a matrix that came dense or unknown.
 SEARCH_ZEROS_FROM = 40

@@ -46,7 +46,9 @@ class Native:
     def with_data(self, p: Array) -> Native:
         """Return the function with a pointer to an array as its user data."""
         if self.data:
-            raise ValueError("A `LowLevelCallable` gets `p` as its user data, so it must have none.")
+            raise ValueError(
+                "A `LowLevelCallable` gets `p` as its user data, so it must have none."
+            )
         bound = copy.copy(self)
         bound._owner, bound.data = (self._owner, p), p.ctypes.data
         return bound
@@ -57,7 +59,9 @@ class Native:
         if y.ndim == 2:
             return np.column_stack([self(t, column) for column in y.T])
         out = np.zeros_like(y)
-        return out if self._call(t, y.ctypes.data, out.ctypes.data, self.data) == 0 else out + np.nan
+        return (
+            out if self._call(t, y.ctypes.data, out.ctypes.data, self.data) == 0 else out + np.nan
+        )
 
 
 def as_function(fun: Any) -> Any:

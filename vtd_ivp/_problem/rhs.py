@@ -128,7 +128,9 @@ class RightHandSide:
         slope = self(t, y)
         if not self.ranks.all(np.isfinite(slope).all()):
             self.raise_excused(self.stats.steps)
-            shown = "NaN or inf elsewhere" if np.isfinite(slope).all() else repr(self.outward(slope))
+            shown = (
+                "NaN or inf elsewhere" if np.isfinite(slope).all() else repr(self.outward(slope))
+            )
             raise ValueError(f"`fun` must be finite at `t0` and `y0`, but returned {shown:.200}.")
 
     def outward(self, states: Array) -> Array:

@@ -15,8 +15,8 @@ import numpy as np
 
 from .._tape.operations import LONG_TABLE, LOOKUP
 from .elementwise import as_number, from_numpy, rule_of
-from .refusal import Refusal
 from .kinds import COMPLEXES, NUMPY, TRUTH, TRUTHS
+from .refusal import Refusal
 from .value import Complex, Symbol, Value, make, select
 
 ndarray = np.ndarray
@@ -82,7 +82,9 @@ def adopt(result: Any, always: bool = False) -> Any:
     """Return what NumPy has made in the form that a recording needs."""
     if type(result) is ndarray:
         convert = always or (result.flags.writeable and result.size <= LARGEST_CONVERTED)
-        return (result.astype(object) if convert and result.dtype.char in "dD" else result).view(Array)
+        return (result.astype(object) if convert and result.dtype.char in "dD" else result).view(
+            Array
+        )
     if type(result) in (list, tuple):
         return type(result)(map(adopt, result))
     return result
@@ -302,7 +304,11 @@ class Array(ndarray):
             value = as_number(value)
         else:
             value = objects(value)
-            if value.size == 1 or value.dtype.kind in "biu" or is_truth(value.flat[0] if value.size else 0):
+            if (
+                value.size == 1
+                or value.dtype.kind in "biu"
+                or is_truth(value.flat[0] if value.size else 0)
+            ):
                 value = bare(each(as_number, value.item() if value.size == 1 else value))
         if type(key) is not int and type(key) is not slice:
             masked = type(key) is Array and has_symbols(key) and key.dtype == bool

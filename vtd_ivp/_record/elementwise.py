@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from .._tape.operations import LIBM, MAX, MIN, special_function
-from .refusal import KNOWN_FUNCTIONS, Refusal
 from .kinds import COMPLEXES, NUMPY, TRUTH
+from .refusal import KNOWN_FUNCTIONS, Refusal
 from .value import Complex, Symbol, Value, as_complex, lift, select
 
 Rule = Callable[..., Any]

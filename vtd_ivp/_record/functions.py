@@ -55,7 +55,9 @@ def _blank(value: int, shape: Any, dtype: Any = None, order: Any = "C") -> Any:
 
 def _full_like(a: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None) -> Any:
     a = as_array(a)
-    return _full(a.shape if shape is None else shape, fill_value, a.dtype if dtype is None else dtype)
+    return _full(
+        a.shape if shape is None else shape, fill_value, a.dtype if dtype is None else dtype
+    )
 
 
 def _blank_like(value: int, a: Any, dtype: Any = None, *, shape: Any = None) -> Any:
@@ -136,14 +138,18 @@ def _gradient(f: Any, *spacings: Any, axis: Any = None, edge_order: Any = 1) -> 
     spacings = spacings if len(spacings) == len(axes) else (spacings or (1.0,)) * len(axes)
     results = []
     for along, spacing in zip(axes, spacings, strict=True):
-        weights = np.gradient(np.eye(f.shape[along]), constant(spacing), axis=0, edge_order=edge_order)
+        weights = np.gradient(
+            np.eye(f.shape[along]), constant(spacing), axis=0, edge_order=edge_order
+        )
         moved = np.moveaxis(f, along, 0)
         slopes = matrices.matmul(weights, moved.reshape(len(moved), -1))
         results.append(np.moveaxis(slopes.reshape(moved.shape), 0, along))
     return results[0] if len(results) == 1 else results
 
 
-def _nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+def _nan_to_num(
+    x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None
+) -> Any:
     top = sys.float_info.max
     x = as_array(x)
     choices = [nan, top if posinf is None else posinf, -top if neginf is None else neginf]

@@ -20,8 +20,8 @@ from .._tape.tape import TooLong
 from . import functions, matrices, tables  # noqa: F401  (`functions` enters NumPy's rules)
 from .arrays import Array, StandIn, apply_ufunc, as_array, call, each, has_symbols, objects, real
 from .elementwise import rule_of
-from .refusal import KNOWN_FUNCTIONS, NEEDS_NUMBER, NO_EFFECTS, Refusal, side_effect
 from .kinds import NUMPY, TRUTH
+from .refusal import KNOWN_FUNCTIONS, NEEDS_NUMBER, NO_EFFECTS, Refusal, side_effect
 from .value import Complex, Symbol, Value, select
 
 NUMERICAL = {"numpy", "scipy", "pandas"}
@@ -88,7 +88,11 @@ def _of_math(function: Any, ufunc: np.ufunc, *args: Any) -> Any:
 
 
 def _bisect(side: str, a: Any, x: Any) -> Any:
-    return tables.searchsorted(a, x, side) if has_symbols(x) else getattr(bisect, f"bisect_{side}")(a, x)
+    return (
+        tables.searchsorted(a, x, side)
+        if has_symbols(x)
+        else getattr(bisect, f"bisect_{side}")(a, x)
+    )
 
 
 def _square_wave(t: Any, duty: Any = 0.5) -> Any:
@@ -112,7 +116,9 @@ def _splev(x: Any, tck: Any, der: int = 0) -> Any:
 MATH: dict[str, Any] = {
     **{name: ufunc for ufunc, name in LIBM.items()},
     **{name: getattr(np, name) for name in ("fabs", "fmod", "copysign", "degrees", "radians")},
-    **{name: getattr(np, name) for name in ("floor", "ceil", "trunc", "isnan", "isinf", "isfinite")},
+    **{
+        name: getattr(np, name) for name in ("floor", "ceil", "trunc", "isnan", "isinf", "isfinite")
+    },
     **{"erf": special.erf, "erfc": special.erfc, "gamma": special.gamma, "lgamma": special.gammaln},
 }
 SPECIAL: dict[Any, Callable[..., Any]] = {
@@ -199,7 +205,11 @@ def refused(thing: Any, *args: Any, **options: Any) -> Any:
     """Refuse the call of something that may do anything."""
     name = getattr(thing, "__qualname__", type(thing).__name__)
     owner = type(getattr(thing, "__self__", thing)).__module__
-    if any(f"{module}.".startswith(f"{each}.") for module in (module_of(thing), owner) for each in CHANCE):
+    if any(
+        f"{module}.".startswith(f"{each}.")
+        for module in (module_of(thing), owner)
+        for each in CHANCE
+    ):
         raise Refusal(
             f"`{name}` gives another result in each call",
             "Draw or read such numbers before the run, and interpolate in them.",
@@ -239,7 +249,9 @@ def stand_in(thing: Any) -> Any:
     if thing in SPECIAL:
         return Function(thing, SPECIAL[thing])
     if isinstance(thing, np.ufunc):
-        return Function(thing, lambda *args, **options: apply_ufunc(thing, "__call__", args, options))
+        return Function(
+            thing, lambda *args, **options: apply_ufunc(thing, "__call__", args, options)
+        )
     if isinstance(thing, type) and issubclass(thing, BaseException):
         return thing
     if is_from(thing, PURE) and not (name in IMPURE_BUILTINS and hasattr(builtins, name)):

@@ -120,7 +120,9 @@ class Sparse(StandIn):
         if name not in ("ndim", "dtype", "nnz", "toarray", "diagonal", "tocsr", "tocsc", "sum"):
             raise AttributeError(f"`{name}` of a sparse matrix is not known")
         found = getattr(self._real, name)
-        return (lambda *args, **options: wrap(found(*args, **options))) if callable(found) else found
+        return (
+            (lambda *args, **options: wrap(found(*args, **options))) if callable(found) else found
+        )
 
     @property
     def T(self) -> Sparse:

@@ -62,7 +62,9 @@ class Globals(dict):
     def __missing__(self, name: str) -> Any:
         if name in self.names:
             self.mirror.seen.value(operator.getitem, self.names, name)
-        self[name] = found = self.mirror(self.names[name] if name in self.names else vars(builtins)[name])
+        self[name] = found = self.mirror(
+            self.names[name] if name in self.names else vars(builtins)[name]
+        )
         return found
 
 
@@ -97,7 +99,9 @@ class Mirror:
 
     def _make(self, thing: Any) -> Any:
         kind = type(thing)
-        if kind is FunctionType and (not is_from(thing, LIBRARIES) or "<locals>" in thing.__qualname__):
+        if kind is FunctionType and (
+            not is_from(thing, LIBRARIES) or "<locals>" in thing.__qualname__
+        ):
             attributes = vars(thing).keys() - {"__wrapped__"}
             return self.proxy(thing) if attributes else self.copy(thing)
         if isinstance(thing, ModuleType):
@@ -173,7 +177,9 @@ class Mirror:
             made.__defaults__ = tuple(map(self, self.seen.value(getattr, function, "__defaults__")))
         if function.__kwdefaults__:
             made.__kwdefaults__ = dict(self(function.__kwdefaults__))
-        for name, cell, original in zip(code.co_freevars, cells, function.__closure__ or (), strict=True):
+        for name, cell, original in zip(
+            code.co_freevars, cells, function.__closure__ or (), strict=True
+        ):
             try:
                 content = self.seen.value(getattr, original, "cell_contents")
             except ValueError:  # it has not been assigned yet

@@ -100,7 +100,9 @@ def bound(proxy: Proxy, classes: Any, name: str) -> Any:
 def _get(found: Any, thing: Any) -> Any:
     if not hasattr(found, "__get__"):
         return found
-    return found.__get__(None, thing) if isinstance(thing, type) else found.__get__(thing, type(thing))
+    return (
+        found.__get__(None, thing) if isinstance(thing, type) else found.__get__(thing, type(thing))
+    )
 
 
 def _library_method(proxy: Proxy, name: str, method: Any) -> Any:

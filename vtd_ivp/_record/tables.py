@@ -10,8 +10,8 @@ import numpy as np
 
 from .._tape.operations import SEARCH
 from .arrays import StandIn, adopt, as_array, call, constant, each, has_symbols, objects, pick
-from .refusal import Refusal
 from .kinds import NUMPY
+from .refusal import Refusal
 from .value import Value, make, select
 
 Curve = Callable[[Value], Any]
@@ -52,7 +52,9 @@ def _bounded(x: Any, first: Any, last: Any, inside: Any, left: Any, right: Any) 
     return each(select, x < first, left, each(select, x > last, right, inside))
 
 
-def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:
+def interp(
+    x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None
+) -> Any:
     """Return ``np.interp(x, xp, fp, left, right, period)``."""
     xp, fp = objects(xp), objects(fp)
     if period is not None:
@@ -63,7 +65,9 @@ def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period
 
     def at(x: Any) -> Any:
         inside = _line(xp, fp, x) if len(xp) > 1 else fp[0]
-        return select(x < xp[0], left, select(x < xp[-1], inside, select(x > xp[-1], right, fp[-1])))
+        return select(
+            x < xp[0], left, select(x < xp[-1], inside, select(x > xp[-1], right, fp[-1]))
+        )
 
     return each(at, x)
 
@@ -80,7 +84,9 @@ def _pieces(knots: np.ndarray, coefficients: np.ndarray, x: Value) -> Any:
 def _expanded(spline: Any, knots: np.ndarray, degree: int, axis: int) -> np.ndarray:
     """Return the coefficients for `_pieces` of anything that can be called with an order."""
     orders = range(degree, -1, -1)
-    return np.array([np.moveaxis(spline(knots[:-1], j), axis, 0) / math.factorial(j) for j in orders])
+    return np.array(
+        [np.moveaxis(spline(knots[:-1], j), axis, 0) / math.factorial(j) for j in orders]
+    )
 
 
 def _continued(knots: np.ndarray, coefficients: np.ndarray, outside: Any) -> Curve:
@@ -146,7 +152,9 @@ CURVES: dict[str, Callable[[Any], Curve]] = {
 def family(thing: Any) -> str | None:
     """Return the class of `CURVES` that is called when this is; its module need not be loaded."""
     kinds = [kind for kind in type(thing).__mro__ if kind is not object]
-    if not all(kind.__module__.startswith("scipy.") or "__call__" not in vars(kind) for kind in kinds):
+    if not all(
+        kind.__module__.startswith("scipy.") or "__call__" not in vars(kind) for kind in kinds
+    ):
         return None
     names = (kind.__name__ for kind in kinds if kind.__module__.startswith("scipy.interpolate"))
     return next((name for name in names if name in CURVES), None)

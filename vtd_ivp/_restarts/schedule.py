@@ -47,7 +47,9 @@ class Schedule(Stops):
         if jit.active and jit.version != self._version and jit.recording.switched:
             self._version, made = jit.version, jit.made(recording.watches)
             span, thorough = stepper.problem.tolerance.time_scale, stepper.problem.thorough
-            self._timetable = made and Timetable(made[0], made[1], jit.p, self.direction, span, thorough)
+            self._timetable = made and Timetable(
+                made[0], made[1], jit.p, self.direction, span, thorough
+            )
         return self._timetable
 
     def advance(self) -> bool:

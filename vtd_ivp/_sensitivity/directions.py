@@ -59,7 +59,12 @@ class Directions:
                 return result
         base, steps = self.call(t, y, 0, 0.0), self.steps(y, tangents)
         self.noise = max(self._problem.rhs.noise, EPS) / steps
-        return np.array([self._differenced(t, y, base, *each) for each in zip(range(len(steps)), tangents, steps, strict=True)])
+        return np.array(
+            [
+                self._differenced(t, y, base, *each)
+                for each in zip(range(len(steps)), tangents, steps, strict=True)
+            ]
+        )
 
     def steps(self, y: Array, tangents: Array) -> Array:
         """Return how far to go along each tangent."""
@@ -67,7 +72,9 @@ class Directions:
         with quiet():
             typical = self._problem.tolerance.typical(y)
             own = spread / np.maximum((abs(tangents) / typical).max(axis=1), 1)
-            return np.maximum(own, LEAST_SPREAD / np.maximum(abs(tangents).max(axis=1) / typical.max(), 1))
+            return np.maximum(
+                own, LEAST_SPREAD / np.maximum(abs(tangents).max(axis=1) / typical.max(), 1)
+            )
 
     def _differenced(
         self, t: float, y: Array, base: Array, column: int, tangent: Array, step: float

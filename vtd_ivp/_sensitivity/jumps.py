@@ -47,7 +47,9 @@ def _failure(reason: str) -> StepFailure:
 class Jumps:
     """Gives the tangents at a start or a restart."""
 
-    def __init__(self, stepper: Stepper, columns: Columns, directions: Directions, h: float) -> None:
+    def __init__(
+        self, stepper: Stepper, columns: Columns, directions: Directions, h: float
+    ) -> None:
         """Take `h` for the size of the last step that was no mere leap."""
         self._length, self._direction = abs(h), np.sign(h)
         self._stepper, self._problem = stepper, stepper.problem
@@ -112,7 +114,9 @@ class Jumps:
             slope = slope + projector.onto((4 * one - two - 3 * load) / (2 * step))
         return slope
 
-    def _recorded_delays(self, tangents: Array, near: Side, far: Side, slope: Array) -> Array | None:
+    def _recorded_delays(
+        self, tangents: Array, near: Side, far: Side, slope: Array
+    ) -> Array | None:
         """Return for each tangent how much later each switch comes that has just been passed."""
         jit, columns = self._problem.rhs.jit, self._columns
         program = jit and jit.made(recording.all_switches)
@@ -120,7 +124,9 @@ class Jumps:
             return None
         old, new = jit.run(program, *near), jit.run(program, *far)
         delays = []
-        for index in np.flatnonzero((old != new) & (old != recording.NEVER) & (new != recording.NEVER)):
+        for index in np.flatnonzero(
+            (old != new) & (old != recording.NEVER) & (new != recording.NEVER)
+        ):
             gap = jit.made(recording.gap, int(index))
             value, by_t, *gradient = jit.run(gap, *near)
             by_y, by_p = np.array(gradient[: columns.n]), gradient[columns.n :]

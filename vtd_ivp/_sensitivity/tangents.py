@@ -40,8 +40,16 @@ class Tangents(Estimate):
         self._directions = Directions(problem, columns)
         rhs = RightHandSide(columns.fun, count * columns.n, problem.rhs.dtype, False, problem.stats)
         rtol, atol = np.tile(given.rtol, count), np.tile(given.atol, count)
-        self._problem = Problem(rhs, problem.mass, problem.jacobian, Tolerance(rtol, atol, given.tightest, SHARED), problem.stats)
-        self._follower = make_follower(self._problem, self._directions.at, columns.sizes[: columns.by_p])
+        self._problem = Problem(
+            rhs,
+            problem.mass,
+            problem.jacobian,
+            Tolerance(rtol, atol, given.tightest, SHARED),
+            problem.stats,
+        )
+        self._follower = make_follower(
+            self._problem, self._directions.at, columns.sizes[: columns.by_p]
+        )
         self._polynomial, self._jit = self._follower.polynomial, problem.rhs.jit
         self._corrector, self._equations, self._version = None, None, -1
         self._solved, self._fresh, self._h = False, False, 0.0
@@ -120,7 +128,9 @@ class Tangents(Estimate):
         if noise is not None:
             tolerance, stepper = self._stepper.problem.tolerance, self._stepper
             size = np.maximum(abs(stepper.polynomial.state()), abs(stepper.polynomial.at(1.0)))
-            self._problem.tolerance.atol[:] = (tolerance.atol + NOISE_MARGIN * np.outer(noise, size)).ravel()
+            self._problem.tolerance.atol[:] = (
+                tolerance.atol + NOISE_MARGIN * np.outer(noise, size)
+            ).ravel()
             self._directions.noise = None
 
     def _follow(self, stepper: Stepper) -> None:

@@ -14,7 +14,9 @@ from .settings import Settings
 from .setup import Setup
 
 
-def check_part(settings: Settings, fun: Callable[..., Any], t0: float, y0: Array, bound: float) -> None:
+def check_part(
+    settings: Settings, fun: Callable[..., Any], t0: float, y0: Array, bound: float
+) -> None:
     """Raise what is wrong on this rank, without any communication."""
     method, mass = settings.method(y0), settings.mass
     obstacles = {
@@ -49,7 +51,11 @@ def agree(ranks: Communicator, settings: Settings, t0: float, y0: Array, bound: 
         "`max_step`": limits.max_step,
         "`min_step`": limits.min_step,
         "the kind of `mass`": (settings.mass is None, is_operator(settings.mass)),
-        "the kind of `jac`": (settings.jac is None, callable(settings.jac), is_operator(settings.jac)),
+        "the kind of `jac`": (
+            settings.jac is None,
+            callable(settings.jac),
+            is_operator(settings.jac),
+        ),
         "whether there is a `preconditioner`": settings.preconditioner is None,
     }
     parts = ranks.gather((mine, len(y0), settings.tolerance.tightest, settings.accuracy(y0)))

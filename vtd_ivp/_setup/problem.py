@@ -18,13 +18,13 @@ from .._linalg.memory import require_dense_room
 from .._linalg.pattern import Pattern
 from .._problem.affine import as_affine
 from .._problem.differences import RESOLVED, DifferencedJacobian
+from .._problem.floor import Floor
 from .._problem.jacobian import GivenJacobian, Jacobian
 from .._problem.mass import Mass
 from .._problem.matrices import SEARCH_ZEROS_FROM, is_operator
 from .._problem.operators import DifferenceProducts, OperatorJacobian, OperatorMass
 from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
-from .._problem.floor import Floor
 from .._problem.tolerance import Tolerance
 from .._scheme.arithmetic import DOUBLE
 from .._settings import Method
@@ -73,7 +73,9 @@ def build_problem(
     if settings.nonnegative is not None:
         require_nonnegative(settings.nonnegative, y0)
         if method.cascade:
-            raise ValueError("`cascade` needs a problem that stays affine, unlike with `nonnegative`.")
+            raise ValueError(
+                "`cascade` needs a problem that stays affine, unlike with `nonnegative`."
+            )
         rhs.floor = Floor(settings.nonnegative, tolerance.atol)
     if settings.exhaustive:
         tolerance = tolerance.at_rounding_level(DOUBLE.eps)
@@ -119,7 +121,9 @@ def _jacobian(
         return DifferenceProducts(rhs, tolerance)
     if jac is None:
         pattern = settings.pattern or (Pattern.band(n, *band) if band else Pattern(n))
-        return DifferencedJacobian(rhs, pattern.split() if rhs.split else pattern, tolerance, DOUBLE)
+        return DifferencedJacobian(
+            rhs, pattern.split() if rhs.split else pattern, tolerance, DOUBLE
+        )
     if is_operator(first) or rhs.ranks.shared:
         return OperatorJacobian(jac, rhs, tolerance)
     if settings.constant_jacobian is not None:

@@ -107,7 +107,9 @@ class Settings:
         tolerance = self.tolerance
         if tolerance.tightest >= ONLY_ATOL:
             return tolerance.tightest
-        return max(tolerance.tightest, tolerance.atol.min(initial=1) / (abs(y0).max(initial=0) or 1))
+        return max(
+            tolerance.tightest, tolerance.atol.min(initial=1) / (abs(y0).max(initial=0) or 1)
+        )
 
     def method(self, y0: Array) -> Method:
         """Return the method, whose degree suits that accuracy."""

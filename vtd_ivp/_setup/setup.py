@@ -21,8 +21,8 @@ from .._guards.signs import Signs
 from .._guards.windows import Windows
 from .._jit.archive import Archive, Notice
 from .._jit.jit import NO_PARAMETERS, Jit
-from .._problem.native import Native
 from .._problem.matrices import check_shape, numbers
+from .._problem.native import Native
 from .._restarts.algebraic import initial_state
 from .._restarts.breaks import Breaks
 from .._restarts.schedule import Schedule
@@ -137,11 +137,16 @@ class Setup:
         if self.settings.method(y0) is not self.method or not 0 < span < inf:
             return None
         problem.stats.reset()
-        if not jit.start(after(t0, bound, self.limits.tstops), rhs.shown(y)) or jit.recording is not first:
+        if (
+            not jit.start(after(t0, bound, self.limits.tstops), rhs.shown(y))
+            or jit.recording is not first
+        ):
             return None
         if problem.jacobian.exact:
             problem.jacobian.start()
-        if stepper.outgrown() or (span != problem.tolerance.time_scale and problem.tolerance.excess is not None):
+        if stepper.outgrown() or (
+            span != problem.tolerance.time_scale and problem.tolerance.excess is not None
+        ):
             return None
         problem.tolerance.time_scale, rhs.error, self._controller = span, None, None
         problem.watch_signs(y)
@@ -213,7 +218,11 @@ class Setup:
         controller.start(limits, stops.direction)
         if stepper.jumped and not controller.begin():
             self.problem.rhs.require_finite(stepper.nearest(stepper.t), stepper.polynomial.state())
-        if self.jit is not None and self.jit.recording.switched and (self.jit.compiled or self.tangents):
+        if (
+            self.jit is not None
+            and self.jit.recording.switched
+            and (self.jit.compiled or self.tangents)
+        ):
             switches = Switches(stepper, self.jit)
         breaks = Breaks(stepper, stops, controller, switches)
         if self.tangents is not None:

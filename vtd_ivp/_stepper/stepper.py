@@ -123,13 +123,18 @@ class Stepper:
     def outgrown(self) -> bool:
         """Tell whether a pattern has grown beyond the layout, or that has been given up."""
         problem = self.problem
-        return self.layout.abandoned or tuple(self.layout.patterns) != (problem.mass.pattern, problem.jacobian.pattern)
+        return self.layout.abandoned or tuple(self.layout.patterns) != (
+            problem.mass.pattern,
+            problem.jacobian.pattern,
+        )
 
     def set_degree(self, r: int) -> None:
         """Use another degree from the next try on."""
         equations, schemes = self._known.get(r), self._schemes
         if equations is None:
-            equations = plain(r, self.problem.arithmetic) if schemes is None else schemes.equations(r)
+            equations = (
+                plain(r, self.problem.arithmetic) if schemes is None else schemes.equations(r)
+            )
         self.equations = self._known[r] = equations
         self.degree, self.table = r, self.equations.tableau
         self._derives = self.table.left > 0
@@ -158,7 +163,11 @@ class Stepper:
 
     def move(self, t: float, y: Array) -> None:
         """Go on from any time and state, after anything that may have been interrupted."""
-        floor, self.t, usable = self.problem.rhs.floor, t, self.t == t and not (self.fresh or self.newton.reuse.plain)
+        floor, self.t, usable = (
+            self.problem.rhs.floor,
+            t,
+            self.t == t and not (self.fresh or self.newton.reuse.plain),
+        )
         self.restart(y, False)
         if usable:  # the last Jacobian is worth a try
             self.newton.start(True)
@@ -177,7 +186,9 @@ class Stepper:
             return self.newton.solve(self.t, end)
         if not schemes.derive(self.polynomial, self.interval(self.t, end), self.fresh):
             slope = self.problem.rhs(self.nearest(self.t), self.polynomial.state())
-            return Trouble.START if self.problem.arithmetic.all_finite(slope) else Trouble.NOT_FINITE
+            return (
+                Trouble.START if self.problem.arithmetic.all_finite(slope) else Trouble.NOT_FINITE
+            )
         sampling = schemes.derivatives.sampling
         trouble = self.newton.solve(self.t, end)
         # If Taylor arithmetic has just proved wrong, it may have been so at the start too.

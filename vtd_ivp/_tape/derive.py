@@ -94,7 +94,9 @@ class Derivation:
         return self._tape.apply(NEGATE, node, 0, 0)
 
     def _either(self, condition: int, seed: int, wanted: bool) -> int:
-        return self._tape.apply(SELECT, condition, seed if wanted else ZERO, ZERO if wanted else seed)
+        return self._tape.apply(
+            SELECT, condition, seed if wanted else ZERO, ZERO if wanted else seed
+        )
 
     def _of(self, function: np.ufunc, a: int, b: int = 0) -> int:
         if function in ARITHMETIC:
@@ -121,7 +123,9 @@ class Derivation:
             return of(np.divide, of(np.divide, of(np.negative, a) if slot else b, length), length)
         if function in BESSEL and slot == 1:
             below, above = BESSEL[function]
-            low = of(np.multiply, tape.constant(below / 2), of(function, of(np.subtract, a, ONE), b))
+            low = of(
+                np.multiply, tape.constant(below / 2), of(function, of(np.subtract, a, ONE), b)
+            )
             high = of(np.multiply, tape.constant(above / 2), of(function, of(np.add, a, ONE), b))
             return of(np.add, low, high)
         self.exact, x = False, b if slot else a

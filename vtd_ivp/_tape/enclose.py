@@ -71,7 +71,9 @@ class Enclosure:
         known = x == x and y == y
         self.low, self.high = min(x, y) if known else -inf, max(x, y) if known else inf
 
-    def _bound(self, op: int, a0: float, a1: float, b0: float, b1: float, c: Any, same: bool) -> None:
+    def _bound(
+        self, op: int, a0: float, a1: float, b0: float, b1: float, c: Any, same: bool
+    ) -> None:
         if a0 == a1 and b0 == b1:
             value = compute(op, a0, b0, c)
             self._span(value, value)

@@ -49,4 +49,6 @@ def _bends(values: Array, least: float) -> Array:
 
 def _gaps(gaps: Array) -> Array:
     wide = gaps[1:-1] > WIDE_GAP * np.maximum(gaps[:-2], gaps[2:])
-    return 1 + np.flatnonzero(wide & (gaps[1:-1] > WIDE_GAP * np.median(gaps)) if wide.any() else wide)
+    return 1 + np.flatnonzero(
+        wide & (gaps[1:-1] > WIDE_GAP * np.median(gaps)) if wide.any() else wide
+    )

@@ -49,7 +49,6 @@ from .operations import (
 )
 
 
-
 class TooLong(Exception):
     """A tape has outgrown its limit."""
 

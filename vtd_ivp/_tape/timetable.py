@@ -10,7 +10,18 @@ from .derive import Derivation
 from .enclose import Enclosure
 from .evaluate import Point
 from .knots import outstanding
-from .operations import FLOOR, LONG_TABLE, MOVING, ONE, PARAMETER, QUOTIENT, ROUND, SEARCH, TABULATED, T
+from .operations import (
+    FLOOR,
+    LONG_TABLE,
+    MOVING,
+    ONE,
+    PARAMETER,
+    QUOTIENT,
+    ROUND,
+    SEARCH,
+    TABULATED,
+    T,
+)
 from .switches import Switch
 from .tape import Tape
 
@@ -81,7 +92,13 @@ class Timetable:
     """Finds changes by Newton's method where it can, and makes sure of them by enclosures."""
 
     def __init__(
-        self, tape: Tape, watches: list[Watch], p: Array, direction: float, span: float, thorough: bool
+        self,
+        tape: Tape,
+        watches: list[Watch],
+        p: Array,
+        direction: float,
+        span: float,
+        thorough: bool,
     ) -> None:
         self._entries = [Entry(watch) for watch in watches]
         self._lives = tape.needed([watch.live for watch in watches])
