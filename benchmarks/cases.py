@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
-from grids import Heat, allen_cahn, chain
+from grids import Cube, Heat, allen_cahn
 from problems import PROBLEMS, Problem, brusselator_2d
 from scipy import linalg, sparse
 from scipy.integrate import solve_ivp
@@ -27,7 +27,7 @@ REFERENCE_RTOL, REFERENCE_STAGES = 1e-11, 5
 TRAJECTORIES = Path(__file__).with_name("trajectories.npz")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Case:
     """A problem with its output times, and what is worked out for the solvers before timing."""
 
@@ -152,15 +152,11 @@ def heat(cells: int) -> Case:
     return Case(model.problem, times, lambda: sample(model.semidiscrete(times)))
 
 
-def banded(size: int) -> Case:
-    """Ask for the final state only, so that the output takes no memory to speak of."""
-    problem = chain(size)
-    return Case(problem, np.array(problem.t_span[1:]))
+def cube(points: int) -> Case:
+    model = Cube(points)
+    times = output_times(model.problem)
+    return Case(model.problem, times, lambda: sample(model.exact(times)))
 
 
 def hidden_allen_cahn(cells: int) -> Case:
     return undisclosed(allen_cahn(cells))
-
-
-# Cases hold closures, so what goes to another process is the call that builds one.
-Recipe = partial[Case]

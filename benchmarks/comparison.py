@@ -2,102 +2,69 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from cases import Case, Recipe
-from isolated import Job, isolated
+from cases import Case
 from report import Report
-from shares import shares
-from solvers import OURS, silence
-from work_precision import GIVE_UP_SECONDS, TOLERANCES, Run, sweep, time_to
+from solvers import OURS
+from work_precision import Run, geometric_mean, sweep, time_to
 
 LOOSEST_JUDGED_RTOL = 2e-3
 
-Sweeps = dict[str, dict[str, list[Run]]]  # by problem, then by solver
+
+class Comparison:
+    """Runs the sweeps, and reports the times."""
+
+    def __init__(
+        self,
+        report: Report,
+        title: str,
+        cases: Sequence[Case],
+        names: Sequence[str],
+        targets: Sequence[float],
+    ) -> None:
+        self._report, self._title, self._targets = report, title, targets
+        self.sweeps = {case.problem.name: sweep(case, names, min(targets)) for case in cases}
+        report.table(
+            f"{title}: milliseconds to reach an error (n/a: not run, or not reached)",
+            ("problem", "error", *names),
+            (
+                (problem, f"{target:.0e}", *(_milliseconds(runs[name], target) for name in names))
+                for problem, runs in self.sweeps.items()
+                for target in targets
+            ),
+        )
+        ours = [name for name in names if name in OURS]
+        report.table(
+            f"{title}: the worst error over rtol",
+            ("problem", *ours),
+            ((key, *(_worst(runs[name]) for name in ours)) for key, runs in self.sweeps.items()),
+        )
+
+    def best(self, problem: str, names: Sequence[str], target: float) -> float:
+        """Return the least time of these solvers."""
+        return min(time_to(self.sweeps[problem][name], target) for name in names)
+
+    def sum_up(self, ours: str, peers: Sequence[str], label: str) -> None:
+        """Add a row to the summary. An error that only a peer reaches counts as zero."""
+        speedups = []
+        for target in self._targets:
+            times = [
+                (self.best(key, peers, target), self.best(key, [ours], target))
+                for key in self.sweeps
+            ]
+            ratios = [theirs / mine for theirs, mine in times if np.isfinite(theirs)]
+            speedups.append(f"{geometric_mean(ratios):.1f}" if ratios else "n/a")
+        errors = " / ".join(f"1e{np.log10(target):.0f}" for target in self._targets)
+        self._report.summary.append((self._title, ours, label, errors, " / ".join(speedups)))
 
 
-def compare(
-    report: Report,
-    section: str,
-    recipes: Sequence[Recipe],
-    peers: Sequence[str],
-    targets: Sequence[float],
-) -> None:
-    """Report on one set; the first peer is the Radau code."""
-    names, radau = (OURS, *peers), peers[0]
-    cases = {recipe: recipe() for recipe in recipes}
-    sweeps = {case.problem.name: sweep(case, names, min(targets)) for case in cases.values()}
-    report.plot(section, sweeps)
-    report.table(
-        f"{section}: milliseconds to reach an error (n/a: not run, or not reached before "
-        f"rtol ran out or a run took {GIVE_UP_SECONDS} s)",
-        ("problem", "error", *names),
-        (
-            (problem, f"{target:.0e}", *map(_milliseconds, _times(runs, target)))
-            for problem, runs in sweeps.items()
-            for target in targets
-        ),
-    )
-    report.table(
-        f"{section}: speed-up of {OURS}, geometric mean over the problems that the peer solves",
-        ("error", "over the best peer", f"over {radau}"),
-        (_speedups(sweeps, target) for target in targets),
-    )
-    report.table(
-        f"{section}: {OURS} at equal tolerances",
-        ("problem", "worst error/rtol", "failed at rtol", f"time over {radau}'s, least to most"),
-        ((problem, *_at_equal_rtol(runs[OURS], runs[radau])) for problem, runs in sweeps.items()),
-    )
-    report.table(
-        f"{section}: costs of {OURS}",
-        ("problem", "rtol", "fun calls", "in fun", "jac calls", "in jac", "peak MiB", "by solving"),
-        (row for recipe, case in cases.items() for row in _costs(recipe, case, targets)),
-    )
+def _milliseconds(runs: Sequence[Run], target: float) -> str:
+    seconds = time_to(runs, target)
+    return f"{1e3 * seconds:.2f}" if np.isfinite(seconds) else "n/a"
 
 
-def geometric_mean(values: Sequence[float]) -> float:
-    with np.errstate(divide="ignore"):
-        return float(np.exp(np.mean(np.log(values))))
-
-
-def _times(runs: dict[str, list[Run]], target: float) -> list[float]:
-    return [time_to(solver_runs, target) for solver_runs in runs.values()]
-
-
-def _milliseconds(seconds: float) -> str:
-    return f"{1e3 * seconds:.1f}" if np.isfinite(seconds) else "n/a"
-
-
-def _speedups(sweeps: Sweeps, target: float) -> Iterator[str]:
-    yield f"{target:.0e}"
-    times = np.array([_times(runs, target) for runs in sweeps.values()])
-    for theirs in (times[:, 1:].min(axis=1), times[:, 1]):
-        # A target that only the peer reaches counts as a speed-up of zero.
-        reached = np.isfinite(theirs)
-        ratios = theirs[reached] / times[reached, 0]
-        count = "" if reached.all() else f" ({reached.sum()} of {reached.size})"
-        yield f"{geometric_mean(ratios):.2f}{count}" if reached.any() else "n/a"
-
-
-def _at_equal_rtol(ours: list[Run], radau: list[Run]) -> tuple[str, str, str]:
-    excess = [run.error / run.rtol for run in ours if run.rtol < LOOSEST_JUDGED_RTOL]
-    solved = [run.rtol for run in ours]
-    failed = [f"{r:.0e}" for r in TOLERANCES if r not in solved and r > min(solved, default=0)]
-    ratios = [a.seconds / b.seconds for a in ours for b in radau if a.rtol == b.rtol]
-    return (
-        f"{max(excess):.2g}" if excess else "n/a",
-        ", ".join(failed) or "none",
-        f"{min(ratios):.3f} to {max(ratios):.3f}" if ratios else "n/a",
-    )
-
-
-def _costs(recipe: Recipe, case: Case, tolerances: Sequence[float]) -> Iterator[tuple]:
-    for rtol in tolerances:
-        with silence():
-            fun, jac = shares(case, rtol)
-        [alone] = isolated([Job(recipe, rtol)])
-        yield (
-            case.problem.name, f"{rtol:.0e}", fun.calls, f"{fun.of_time:.0%}",
-            jac.calls, f"{jac.of_time:.0%}", f"{alone.peak:.0f}", f"{alone.growth:.1f}",
-        )  # fmt: skip
+def _worst(runs: Sequence[Run]) -> str:
+    excess = [run.error / run.rtol for run in runs if run.rtol < LOOSEST_JUDGED_RTOL]
+    return f"{max(excess):.2g}" if excess else "n/a"

@@ -10,8 +10,6 @@ from scipy.sparse.linalg import splu
 HEAT_END = 0.1
 HEAT_MODES = ((1, 1), (2, 3), (5, 4))
 KRYLOV_VECTORS, KRYLOV_SHIFT = 40, 1e-3
-CHAIN_BAND = 2
-CHAIN_WAVELENGTH = 100  # cells
 
 
 def allen_cahn(cells: int) -> Problem:
@@ -29,21 +27,37 @@ def allen_cahn(cells: int) -> Problem:
     return Problem(f"allencahn{y0.size}", fun, (0.0, 30.0), y0, None, jac_sparsity=pattern)
 
 
-def chain(size: int) -> Problem:
-    """A Brusselator on a line that grows with `size`, so that the steps needed do not."""
+class Cube:
+    """A nonlinear heat equation on a 3-D grid, whose semidiscrete solution is known."""
 
-    def fun(t: float, y: np.ndarray) -> np.ndarray:
-        padded = np.concatenate([y[:2], y, y[-2:]])
-        slope = 200.0 * (padded[:-4] - 2 * y + padded[4:])
-        u, v = y[0::2], y[1::2]
-        reaction = u * u * v - 3 * u
-        slope[0::2] += 1 - u + reaction
-        slope[1::2] -= reaction
-        return slope
+    def __init__(self, points: int) -> None:
+        x = np.arange(1, points + 1) / (points + 1)
+        line = sparse.diags([1.0, -2.0, 1.0], [-1, 0, 1], (points, points)) * (points + 1) ** 2
+        self.operator = sparse.kronsum(sparse.kronsum(line, line), line, format="csr")
+        bump = 4 * x * (1 - x)
+        self._shape = (bump[:, None, None] * bump[:, None] * bump).ravel()
+        self._image = self.operator @ self._shape
 
-    y0 = np.full(size, 3.0)
-    y0[0::2] = 1 + np.cos(2 * np.pi * (np.arange(size // 2) + 0.5) / CHAIN_WAVELENGTH)
-    return Problem(f"chain{size}", fun, (0.0, 10.0), y0, None)
+    @staticmethod
+    def _size(t: float | np.ndarray) -> float | np.ndarray:
+        return 1 + 0.5 * np.sin(6 * t) - np.exp(-30 * t)
+
+    def exact(self, times: np.ndarray) -> np.ndarray:
+        return np.outer(self._shape, self._size(times))
+
+    def fun(self, t: float, y: np.ndarray) -> np.ndarray:
+        size, rate = self._size(t), 3 * np.cos(6 * t) + 30 * np.exp(-30 * t)
+        u = size * self._shape
+        source = rate * self._shape - size * self._image
+        return self.operator @ y + 5 * (u * u * u - y * y * y) + source
+
+    def jac(self, t: float, y: np.ndarray) -> sparse.csr_matrix:
+        return self.operator - sparse.diags(15 * y * y)
+
+    @property
+    def problem(self) -> Problem:
+        y0 = 0 * self._shape
+        return Problem(f"cube{y0.size}", self.fun, (0.0, 2.0), y0, None, jac=self.jac)
 
 
 class Heat:

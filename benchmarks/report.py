@@ -5,16 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
-from solvers import OURS
-from work_precision import Run
 
 COLUMNS = 3
-LARGEST_ERROR_SHOWN = 0.1  # a run that went astray would squeeze all the others
-PANEL_INCHES, DPI = (3.2, 2.7), 110
-OUR_STYLE = {"color": "black", "marker": "o", "markersize": 4, "linewidth": 2, "zorder": 3}
-PEER_MARKERS = "s^vDx"
+PANEL_INCHES, DPI = (3.2, 2.6), 110
+# Ours first, then the peers.
+STYLES = [
+    {"color": "#0b3d91", "marker": "o"},
+    {"color": "#1b9e77", "marker": "s"},
+    {"color": "#d95f02", "marker": "D"},
+    {"color": "0.65", "linestyle": ":"},
+    {"color": "0.45", "linestyle": "--"},
+    {"color": "black", "linestyle": "-."},
+]
 
 
 class Report:
@@ -25,6 +30,7 @@ class Report:
         self._directory = directory
         self._tables = directory / "tables.rst"
         self._tables.write_text("")
+        self.summary: list[Sequence[object]] = []
 
     def table(self, title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         cells = [[str(cell) for cell in row] for row in (header, *rows)]
@@ -37,35 +43,29 @@ class Report:
         with self._tables.open("a", encoding="utf-8") as tables:
             tables.write(f".. table:: {text}\n")
 
-    def plot(self, section: str, sweeps: dict[str, dict[str, list[Run]]]) -> None:
-        """Draw one panel per problem, and the legend in one more."""
-        columns = min(COLUMNS, len(sweeps) + 1)
-        rows = len(sweeps) // columns + 1
+    def summarize(self) -> None:
+        header = "Problems", "With", "Against the best of", "Error", "Speed-up"
+        self.table("Speed-up, as geometric means over the problems", header, self.summary)
+
+    def plot(self, errors: np.ndarray, panels: dict[str, dict[str, list[float]]]) -> None:
+        """Draw the seconds to each error, in one panel per problem, and the legend in one more."""
+        rows = len(panels) // COLUMNS + 1
         width, height = PANEL_INCHES
-        figure = Figure((columns * width, rows * height), DPI, layout="constrained")
-        lines = {}
-        for place, (problem, sweep) in enumerate(sweeps.items()):
-            axes = figure.add_subplot(rows, columns, place + 1, title=problem, xlabel="error")
-            for index, (solver, runs) in enumerate(sweep.items()):
-                if shown := [run for run in runs if run.error <= LARGEST_ERROR_SHOWN]:
-                    _, seconds, errors = zip(*shown, strict=True)
-                    style = OUR_STYLE if solver == OURS else _peer_style(index - 1)
-                    [lines[solver]] = axes.loglog(errors, [1e3 * s for s in seconds], **style)
+        figure = Figure((COLUMNS * width, rows * height), DPI, layout="constrained")
+        for place, (problem, curves) in enumerate(panels.items()):
+            axes = figure.add_subplot(rows, COLUMNS, place + 1, title=problem, xlabel="error")
+            for (label, seconds), style in zip(curves.items(), STYLES, strict=True):
+                axes.loglog(errors, 1e3 * np.array(seconds), label=label, markersize=3.5, **style)
             axes.invert_xaxis()
+            axes.set_xticks(errors[::2])
+            axes.xaxis.set_minor_locator(LogLocator(subs=(1,)))
             axes.xaxis.set_minor_formatter(NullFormatter())
-            axes.grid(alpha=0.25)
-            low, high = axes.get_ylim()
-            axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
             axes.yaxis.set_major_formatter("{x:g}")
-            axes.yaxis.set_minor_formatter(NullFormatter())
-            if place % columns == 0:
+            axes.grid(alpha=0.25)
+            if place % COLUMNS == 0:
                 axes.set_ylabel("time in ms")
-        key = figure.add_subplot(rows, columns, len(sweeps) + 1)
+        key = figure.add_subplot(rows, COLUMNS, len(panels) + 1)
         key.axis("off")
         title = "Lower is faster,\nright is more accurate"
-        key.legend(lines.values(), lines, loc="center", frameon=False, title=title)
-        figure.savefig(self._directory / f"{section}.png")
-
-
-def _peer_style(index: int) -> dict[str, object]:
-    return {"color": f"C{index}", "marker": PEER_MARKERS[index], "markersize": 3.5, "linewidth": 1}
+        key.legend(*axes.get_legend_handles_labels(), loc="center", frameon=False, title=title)
+        figure.savefig(self._directory / "work_precision.png")

@@ -20,7 +20,7 @@ from sections import SECTIONS
 
 import vtd_ivp
 
-PACKAGES = ("numpy", "scipy", "scikit-sundae", "solve_dae", "scikit-fem")
+PACKAGES = ("numpy", "scipy", "scikit-sundae", "solve_dae", "CyRK", "pydiffsol", "casadi", "pyamg")
 THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 CPU_INFO = Path("/proc/cpuinfo")
 DEFAULT_OUTPUT = Path(__file__).resolve().parents[1] / "build" / "benchmarks"
@@ -50,8 +50,6 @@ def main() -> None:
     names = arguments.sections or list(SECTIONS)
     if unknown := [name for name in names if name not in SECTIONS]:
         parser.error(f"no section {', '.join(unknown)}; choose from {', '.join(SECTIONS)}")
-    if "kernel" in names and not vtd_ivp.HAS_KERNEL:
-        parser.error("the compiled kernel is not in use: build it, or name the other sections")
 
     report = Report(arguments.output)
     title = "Hardware and versions" + (" of a quick trial run" if arguments.quick else "")
@@ -60,6 +58,7 @@ def main() -> None:
         start = perf_counter()
         SECTIONS[name](report, arguments.quick)
         print(f"Section {name} took {perf_counter() - start:.0f} s.\n", flush=True)
+    report.summarize()
     print(f"Tables and plots are in {arguments.output}.")
 
 

@@ -2,133 +2,169 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from time import perf_counter
 
 import cases
-from comparison import compare, geometric_mean
-from grids import CHAIN_BAND, Heat, chain
-from isolated import Job, Outcome, isolated
+import compiled
+import everyday as daily
+import jobs
+import numpy as np
+from comparison import Comparison
+from everyday_models import MODELS
+from isolated import isolated
+from problems import POLLU_RATES
 from report import Report
-from solvers import DAE_PEERS, ODE_PEERS
+from solvers import COMPILED_PEERS, DAE_PEERS, JIT, MODEL, ODE_PEERS, OURS, PLAIN
+from work_precision import geometric_mean, take_turns
 
-SMALL = ("hires", "rober", "vdpol", "orego", "pollu")
+from vtd_ivp import Model
+
+SMALL = ["hires", "rober", "vdpol", "orego", "pollu"]
 SMALL_TARGETS, TARGETS, QUICK_TARGETS = (1e-3, 1e-6, 1e-9), (1e-4, 1e-7), (1e-3,)
-RTOL = 1e-6  # of the runs that are not swept
-FINE_HEAT_CELLS = 316  # 100,489 unknowns
-ROUNDS = 3  # of processes that are compared with each other
+PYTHON, DAE = "SciPy and CVODE", "solve_dae and IDA"
+PLOTTED = {
+    "method=VTDMethod": [PLAIN],
+    "with jit=True": [JIT],
+    "Model": [MODEL],
+    "Radau": ["Radau"],
+    "best of Radau, BDF, LSODA,\nodeint and CVODE": ODE_PEERS,
+    "best compiled: CyRK,\ndiffsol and CasADi": COMPILED_PEERS,
+}
 
 
 def small(report: Report, quick: bool) -> None:
-    recipes = [partial(cases.stored, name) for name in SMALL]
-    compare(report, "small", recipes, ODE_PEERS, QUICK_TARGETS if quick else SMALL_TARGETS)
+    problems = [cases.stored(name) for name in SMALL[: 1 if quick else None]]
+    names, targets = (*OURS, *ODE_PEERS, *COMPILED_PEERS), QUICK_TARGETS if quick else SMALL_TARGETS
+    found = Comparison(report, "5 small", problems, names, targets)
+    found.sum_up(PLAIN, ["Radau"], "Radau")
+    found.sum_up(PLAIN, ODE_PEERS, PYTHON)
+    found.sum_up(JIT, ODE_PEERS, PYTHON)
+    found.sum_up(MODEL, COMPILED_PEERS, "CyRK, diffsol and CasADi")
+    errors = 10.0 ** -np.arange(3, 10)
+    panels = {
+        name: {
+            key: [found.best(name, each, error) for error in errors]
+            for key, each in PLOTTED.items()
+        }
+        for name in found.sweeps
+    }
+    report.plot(errors, panels)
+
+
+def everyday(report: Report, quick: bool) -> None:
+    names, rows, times = (PLAIN, JIT, "LSODA", "BDF", "odeint"), [], []
+    for model in list(MODELS.values())[: 2 if quick else None]:
+        ours = {PLAIN: partial(daily.run, model), JIT: partial(daily.run, model, jit=True)}
+        runs = take_turns(ours | daily.peers(model))
+        times.append([runs[name][0] if name in runs else np.inf for name in names])
+        errors = [f"{daily.error(model, runs[name][1].y):.2g}" for name in ours]
+        rows.append((model.name, *(f"{1e3 * each:.2f}" for each in times[-1]), *errors))
+    title = f"{len(rows)} everyday"
+    report.table(f"{title}: milliseconds", ("model", *names, "error/rtol", "with jit"), rows)
+    table = np.array(times)
+    for column, last, label in (
+        (0, 4, "LSODA and BDF"),
+        (0, 5, "those and odeint"),
+        (1, 5, "those and odeint"),
+    ):
+        ratios = table[:, 2:last].min(axis=1) / table[:, column]
+        speedup = f"{geometric_mean(ratios):.1f}, at worst {ratios.min():.2f}"
+        report.summary.append((title, names[column], label, "their own rtol", speedup))
 
 
 def large(report: Report, quick: bool) -> None:
-    recipes = [partial(cases.stored, name) for name in ("medakzo", "bruss2d")]
-    compare(report, "large", recipes, ODE_PEERS, QUICK_TARGETS if quick else TARGETS)
-
-
-def dae(report: Report, quick: bool) -> None:
-    recipes = [partial(cases.dae, name) for name in ("chemakzo", "transamp")]
-    compare(report, "dae", recipes, DAE_PEERS, QUICK_TARGETS if quick else TARGETS)
+    problems = [cases.stored(name) for name in ("medakzo", "bruss2d")]
+    targets = QUICK_TARGETS if quick else TARGETS
+    found = Comparison(report, "2 large", problems, (PLAIN, JIT, *ODE_PEERS), targets)
+    found.sum_up(PLAIN, ODE_PEERS, PYTHON)
+    found.sum_up(JIT, ODE_PEERS, PYTHON)
 
 
 def sparse(report: Report, quick: bool) -> None:
-    recipes = [
-        partial(cases.hidden_brusselator, 6 if quick else 16),
-        partial(cases.hidden_allen_cahn, 10 if quick else 30),
+    problems = [
+        cases.hidden_brusselator(6 if quick else 16),
+        cases.hidden_allen_cahn(10 if quick else 30),
     ]
-    compare(report, "sparse", recipes, ODE_PEERS, QUICK_TARGETS if quick else TARGETS)
+    targets = QUICK_TARGETS if quick else TARGETS
+    found = Comparison(report, "2 sparse, no pattern", problems, (PLAIN, *ODE_PEERS), targets)
+    found.sum_up(PLAIN, ODE_PEERS, PYTHON)
 
 
-def heat(report: Report, quick: bool) -> None:
-    recipes = [partial(cases.heat, 12 if quick else 40)]
-    compare(report, "heat", recipes, DAE_PEERS, QUICK_TARGETS if quick else TARGETS)
-    fine_heat(report, 40 if quick else FINE_HEAT_CELLS)
-
-
-def fine_heat(report: Report, cells: int) -> None:
-    [run] = isolated([Job(partial(cases.heat, cells), RTOL)])
-    model = Heat(cells)
-    times = cases.output_times(model.problem)
-    exact, semidiscrete = model.exact(times), model.semidiscrete(times)
-    rows = {
-        "largest error against the exact solution": f"{abs(run.y - exact).max():.3e}",
-        "the mesh's own error": f"{abs(semidiscrete - exact).max():.3e}",
-        "error of the time integration alone": f"{abs(run.y - semidiscrete).max():.1e}",
-        "steps": run.steps,
-        "calls of fun": run.nfev,
-        "seconds": f"{run.seconds:.1f}",
-        "peak MiB, with the assembly": f"{run.peak:.0f}",
-    }
-    title = f"heat: {len(run.y):,} unknowns at rtol = atol = {RTOL:.0e}"
-    report.table(title, ("quantity", "value"), rows.items())
-
-
-def scaling(report: Report, quick: bool) -> None:
-    size = 1000 if quick else 10_000
-    sizes = (size, 10 * size)
-    rounds = [[_banded(n) for n in sizes] for _ in range(1 if quick else 3 * ROUNDS)]
-    # The median pair: a short run catches the machine's fast moments more often than a long one.
-    rounds.sort(key=lambda pair: pair[1].seconds / pair[0].seconds)
-    few, many = rounds[len(rounds) // 2]
-    columns = {
-        "steps": ("steps", "d"),
-        "calls of fun": ("nfev", "d"),
-        "seconds": ("seconds", ".2f"),
-        "peak MiB": ("peak", ".0f"),
-        "MiB of it by solving": ("growth", ".1f"),
-    }
-    rows = []
-    for label, (field, style) in columns.items():
-        a, b = getattr(few, field), getattr(many, field)
-        rows.append((label, format(a, style), format(b, style), f"{b / a:.1f}"))
-    title = f"scaling: a banded system at rtol = {RTOL:.0e}"
-    report.table(title, ("unknowns", *(f"{n:,}" for n in sizes), "ratio"), rows)
-
-    size = 1000
-    _, end = chain(size).t_span
-    counts = (100, 1000) if quick else (100, 1000, 10_000)
-    runs = [_banded(size, max_step=end / count) for count in counts]
-    report.table(
-        f"scaling: memory against steps, for {size:,} unknowns without dense output",
-        ("steps", "peak MiB", "by solving"),
-        ((run.steps, f"{run.peak:.1f}", f"{run.growth:.1f}") for run in runs),
+def dae(report: Report, quick: bool) -> None:
+    targets, names = QUICK_TARGETS if quick else TARGETS, (PLAIN, *DAE_PEERS)
+    problems = [cases.dae(name) for name in ("chemakzo", "transamp")[: 1 if quick else None]]
+    Comparison(report, "2 small DAEs", problems, names, targets).sum_up(PLAIN, DAE_PEERS, DAE)
+    problems = [cases.heat(12 if quick else 40)]
+    Comparison(report, "2-D finite elements", problems, names, targets).sum_up(
+        PLAIN, DAE_PEERS, DAE
     )
 
 
-def kernel(report: Report, quick: bool) -> None:
-    targets = QUICK_TARGETS if quick else SMALL_TARGETS
-    asked = [(name, rtol) for name in (*SMALL, "medakzo") for rtol in targets]
-    # The first of the repeats fills the caches of a new process.
-    jobs = [Job(partial(cases.stored, name), rtol, repeats=2) for name, rtol in asked]
-    rounds = [
-        (isolated(jobs), isolated(jobs, kernel=False)) for _ in range(1 if quick else 2 * ROUNDS)
+def cube(report: Report, quick: bool) -> None:
+    points, names = 12 if quick else 28, (PLAIN, "CVODE GMRES")
+    found = Comparison(report, "3-D grid", [cases.cube(points)], names, (1e-3, 1e-6))
+    found.sum_up(PLAIN, names[1:], "CVODE with GMRES")
+    rows = [(name, f"{isolated(partial(jobs.cube, points, name))[1]:.0f}") for name in names]
+    report.table(f"3-D grid: memory for {points**3:,} unknowns", ("solver", "peak MiB"), rows)
+
+
+def multigrid(report: Report, quick: bool) -> None:
+    rows = []
+    for points in (10, 20) if quick else (46, 100):
+        (seconds, error), peak = isolated(partial(jobs.multigrid, points))
+        rows.append((f"{points**3:,}", f"{seconds:.1f}", f"{error:.1e}", f"{peak:.0f}"))
+    title = f"3-D grid with pyamg, at rtol = atol = {jobs.MULTIGRID_RTOL:.0e}"
+    report.table(title, ("unknowns", "seconds", "largest error", "peak MiB"), rows)
+
+
+def repeated(report: Report, quick: bool) -> None:
+    case, p, rtol = cases.stored("pollu"), np.array(POLLU_RATES), jobs.RTOL
+    problem, atol = case.problem, rtol * case.problem.atol_over_rtol
+    start = perf_counter()
+    model = Model(problem.fun, rtol=rtol, atol=atol)
+    solve = partial(model.solve, problem.t_span, problem.y0, p, t_eval=case.times)
+    solve()
+    rows = [("Model, first answer", f"{1e3 * (perf_counter() - start):.2f}", "")]
+    calls = {
+        "Model, no sensitivities": solve,
+        "Model": lambda: solve(sensitivities="p").dy_dp,
+        "diffsol": partial(compiled.diffsol(case, p), rtol, atol),
+        "CasADi": partial(compiled.cvodes(case, p), rtol, atol),
+    }
+    take_turns(calls)
+    reference = compiled.cvodes(case, p)(1e-11, 1e-13) * p[:, None]
+    for name, (seconds, found) in take_turns(calls).items():
+        error = "" if name.endswith("ties") else f"{abs(found * p[:, None] - reference).max():.0e}"
+        rows.append((name, f"{1e3 * seconds:.2f}", error))
+    title = f"pollu by its 25 rate constants, at rtol = {rtol:.0e}"
+    report.table(title, ("solver", "milliseconds", "largest error of p dy/dp"), rows)
+
+    members = 1000 if quick else 100_000
+    (_, result, growth), _ = isolated(partial(jobs.ensemble, members))
+    with ProcessPoolExecutor(2) as pool:
+        rounds = [
+            [jobs.ensemble(members // 10, each)[0] for each in (None, pool)] for _ in range(3)
+        ]
+    alone, pooled = np.min(rounds, axis=0)
+    rows = [
+        (f"MiB of the result of {members:,} members", f"{result:.0f}"),
+        ("MiB by which solving raises the peak", f"{growth:.0f}"),
+        ("microseconds per member", f"{1e7 * alone / members:.0f}"),
+        ("speed-up by two processes", f"{alone / pooled:.2f}"),
     ]
-    compiled, plain = (_fastest(side) for side in zip(*rounds, strict=True))
-    if not compiled[0].has_kernel or plain[0].has_kernel:
-        raise RuntimeError("The kernel could not be switched on and off, so nothing is compared.")
-    rows, ratios = [], []
-    for (name, rtol), fast, slow in zip(asked, compiled, plain, strict=True):
-        ratios.append(slow.seconds / fast.seconds)
-        times = (f"{1e3 * run.seconds:.1f}" for run in (fast, slow))
-        rows.append((name, f"{rtol:.0e}", *times, f"{ratios[-1]:.1f}"))
-    rows.append(("geometric mean", "", "", "", f"{geometric_mean(ratios):.1f}"))
-    title = "kernel: milliseconds with and without the compiled kernel"
-    report.table(title, ("problem", "rtol", "with", "without", "ratio"), rows)
+    report.table("Ensembles of pollu", ("quantity", "value"), rows)
 
 
-def _banded(size: int, **options: float) -> Outcome:
-    options.update(lband=CHAIN_BAND, uband=CHAIN_BAND)
-    return isolated([Job(partial(cases.banded, size), RTOL, options)])[0]
-
-
-def _fastest(rounds: Sequence[Sequence[Outcome]]) -> list[Outcome]:
-    """Return, for each job, its fastest round."""
-    return [min(runs, key=lambda run: run.seconds) for runs in zip(*rounds, strict=True)]
+def kernel(report: Report, quick: bool) -> None:
+    job = partial(jobs.small_times, SMALL[: 1 if quick else None])
+    fast, slow = (isolated(job, VTD_IVP_NO_KERNEL=flag)[0] for flag in "01")
+    ratio = f"{geometric_mean(np.divide(slow, fast)):.0f}"
+    report.summary.append(("5 small", PLAIN, "itself without the kernel", "rtol = 1e-6", ratio))
 
 
 SECTIONS = {
-    section.__name__: section for section in (small, large, dae, sparse, heat, scaling, kernel)
+    section.__name__: section
+    for section in (small, everyday, large, sparse, dae, cube, multigrid, repeated, kernel)
 }

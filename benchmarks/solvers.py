@@ -6,20 +6,21 @@ import ctypes
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
+import compiled
 import numpy as np
 from cases import Case
 from scipy.integrate import odeint, solve_ivp
 
-from vtd_ivp import VTDMethod
+from vtd_ivp import Model, VTDMethod
 
-OURS = "VTD"
-# The first of each is the Radau code that times at equal tolerances are compared with.
+PLAIN, JIT, MODEL = OURS = "VTDMethod", "jit=True", "Model"
 ODE_PEERS = ("Radau", "BDF", "LSODA", "odeint", "CVODE")
+COMPILED_PEERS = ("CyRK LSODA", "CyRK Radau", "diffsol", "CasADi")
 DAE_PEERS = ("solve_dae Radau", "solve_dae BDF", "IDA")
 MAX_STEPS = 10**6  # between two output times
 MAX_IDA_STEPS = 10**5  # at loose tolerances it can stall on chemakzo
@@ -36,7 +37,7 @@ def run(solver: str, case: Case, rtol: float) -> np.ndarray | None:
     """Return the solution at the output times, or None where the solver fails."""
     try:
         return _SOLVERS[solver](case, rtol)
-    except (ValueError, RuntimeError):
+    except Exception:  # each peer fails in its own way
         return None
 
 
@@ -87,9 +88,26 @@ def _all_times(case: Case) -> np.ndarray:
     return np.r_[case.problem.t_span[0], case.times]
 
 
-def _solve_ivp(method: Any, case: Case, rtol: float) -> np.ndarray | None:
-    result = solve(case, rtol, method)
+def _solve_ivp(method: Any, case: Case, rtol: float, **options: Any) -> np.ndarray | None:
+    result = solve(case, rtol, method, **options)
     return result.y if result.success else None
+
+
+def _model(case: Case) -> compiled.Runner:
+    problem = case.problem
+    model = Model(problem.fun)
+
+    def run(rtol: float, atol: float) -> np.ndarray | None:
+        result = model.solve(problem.t_span, problem.y0, t_eval=case.times, rtol=rtol, atol=atol)
+        return result.y if result.success else None
+
+    return run
+
+
+def _prepared(build: Callable[[Case], compiled.Runner]) -> Callable[..., np.ndarray | None]:
+    """Record or compile once for each case. Only the first of the repeated runs pays for that."""
+    build = cache(build)
+    return lambda case, rtol: build(case)(rtol, rtol * case.problem.atol_over_rtol)
 
 
 def _odeint(case: Case, rtol: float) -> np.ndarray | None:
@@ -102,7 +120,7 @@ def _odeint(case: Case, rtol: float) -> np.ndarray | None:
 
 
 # The peers below are imported on use, to keep them out of the processes that measure memory.
-def _cvode(case: Case, rtol: float) -> np.ndarray | None:
+def _cvode(case: Case, rtol: float, krylov: bool = False) -> np.ndarray | None:
     from sksundae.cvode import CVODE
 
     problem = case.problem
@@ -113,7 +131,9 @@ def _cvode(case: Case, rtol: float) -> np.ndarray | None:
     def jac(t: float, y: np.ndarray, slope: np.ndarray, jacobian: np.ndarray) -> None:
         jacobian[:] = problem.jac(t, y)
 
-    if case.band is not None:
+    if krylov:
+        options = {"linsolver": "gmres"}
+    elif case.band is not None:
         options = {"linsolver": "band", "lband": case.band, "uband": case.band}
     elif case.pattern is not None:
         options = {"linsolver": "sparse", "sparsity": case.pattern}
@@ -160,7 +180,14 @@ def _solve_dae(method: str, case: Case, rtol: float) -> np.ndarray | None:
 
 
 _SOLVERS = {
-    OURS: partial(_solve_ivp, VTDMethod),
+    PLAIN: partial(_solve_ivp, VTDMethod),
+    JIT: partial(_solve_ivp, VTDMethod, jit=True),
+    MODEL: _prepared(_model),
+    "CyRK LSODA": _prepared(partial(compiled.cyrk, "LSODA")),
+    "CyRK Radau": _prepared(partial(compiled.cyrk, "RADAU")),
+    "diffsol": _prepared(compiled.diffsol),
+    "CasADi": _prepared(compiled.cvodes),
+    "CVODE GMRES": partial(_cvode, krylov=True),
     **{name: partial(_solve_ivp, name) for name in ("Radau", "BDF", "LSODA")},
     "odeint": _odeint,
     "CVODE": _cvode,

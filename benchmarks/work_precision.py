@@ -6,10 +6,11 @@ around it. The solvers take turns, so that a drift in the machine's speed reache
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import solvers
@@ -17,8 +18,8 @@ from cases import Case
 
 TOLERANCES = 10.0 ** -np.arange(2, 14)
 # A run is repeated until either is reached, and its shortest time counts.
-REPEATS, ENOUGH_SECONDS = 5, 0.15
-GIVE_UP_SECONDS = 30  # after a run this long, a solver gets no tighter tolerance
+REPEATS, ENOUGH_SECONDS = 30, 0.15
+GIVE_UP_SECONDS = 5  # after a run this long, a solver gets no tighter tolerance
 
 
 class Run(NamedTuple):
@@ -33,8 +34,12 @@ def sweep(case: Case, names: Sequence[str], tightest: float) -> dict[str, list[R
     active = [name for name in names if solvers.takes(name, case)]
     # Work these out now, or the first solver to ask would pay for them.
     _ = case.band, case.problem.mass is None or case.initial_slope
+    with solvers.silence():
+        for name in set(active) & {solvers.MODEL, *solvers.COMPILED_PEERS}:
+            solvers.run(name, case, TOLERANCES[1])
     for rtol in TOLERANCES:
-        for name, (seconds, y) in _take_turns(case, active, rtol).items():
+        calls = {name: partial(solvers.run, name, case, rtol) for name in active}
+        for name, (seconds, y) in take_turns(calls).items():
             error = np.inf if y is None else case.error(y)
             if np.isfinite(error):
                 runs[name].append(Run(rtol, seconds, error))
@@ -54,16 +59,20 @@ def time_to(runs: Sequence[Run], target: float) -> float:
     return np.inf
 
 
-def _take_turns(
-    case: Case, names: Sequence[str], rtol: float
-) -> dict[str, tuple[float, np.ndarray | None]]:
-    seconds: dict[str, list[float]] = {name: [] for name in names}
+def take_turns(calls: dict[str, Callable[[], Any]]) -> dict[str, tuple[float, Any]]:
+    """Return the shortest time and the result of each call."""
+    seconds: dict[str, list[float]] = {name: [] for name in calls}
     answers = {}
     with solvers.silence():
         for _ in range(REPEATS):
-            for name in names:
+            for name, call in calls.items():
                 if sum(seconds[name]) < ENOUGH_SECONDS:
                     start = perf_counter()
-                    answers[name] = solvers.run(name, case, rtol)
+                    answers[name] = call()
                     seconds[name].append(perf_counter() - start)
-    return {name: (min(seconds[name]), answers[name]) for name in names}
+    return {name: (min(seconds[name]), answers[name]) for name in calls}
+
+
+def geometric_mean(values: Sequence[float]) -> float:
+    with np.errstate(divide="ignore"):
+        return float(np.exp(np.mean(np.log(values))))

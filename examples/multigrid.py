@@ -1,65 +1,56 @@
-"""Replace the sparse LU by GMRES with an algebraic multigrid preconditioner from pyamg.
+"""Krylov solves with one real algebraic multigrid preconditioner from pyamg.
 
-The problem is that of heat_fem.py. Meshes this small are no reason to leave the direct solver;
-the point is that the iterations grow only slowly with the mesh.
+The heat equation on the unit square with linear elements, which has no matrix here but those that
+multigrid sees. The iterations grow only slowly with the mesh.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 import pyamg
+import skfem
 from _figure import command_line, panels
-from heat_fem import solve_heat
-from scipy import sparse
+from heat_fem import END, exact
+from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import aslinearoperator
+from skfem.models.poisson import laplace, mass
+
+from vtd_ivp import VTDMethod, VTDSolution
 
 CELLS = (16, 32, 64)
-RESIDUAL = 1e-8
-MAX_ITERATIONS = 50
 
 
-def multigrid(matrix: sparse.csc_array, histories: list[list[float]]) -> Callable:
-    """Prepare to solve with ``shift * M - h * J``, and note the residuals of each solve."""
-    # Most shifts are complex. The matrix is then not Hermitian, which pyamg assumes by default
-    # and conjugate gradients would need.
-    levels = pyamg.smoothed_aggregation_solver(sparse.csr_matrix(matrix), symmetry="symmetric")
+def solve_heat(cells: int, preconditioned: bool) -> tuple[float, float]:
+    """Return the largest error, and the Krylov iterations for each of Newton's."""
+    mesh = skfem.MeshTri.init_tensor(*2 * [np.linspace(0, 1, cells + 1)])
+    basis, inside = skfem.Basis(mesh, skfem.ElementTriP1()), mesh.interior_nodes()
+    M, K = (form.assemble(basis)[inside][:, inside] for form in (mass, laplace))
 
-    def solve(b: np.ndarray) -> tuple[np.ndarray, int]:
-        residuals: list[float] = []
-        histories.append(residuals)
-        # With (x, info), a solve that does not converge makes the solver retry a shorter step.
-        return levels.solve(
-            b,
-            tol=RESIDUAL,
-            maxiter=MAX_ITERATIONS,
-            accel="gmres",
-            residuals=residuals,
-            return_info=True,
-        )
+    def multigrid(t: float, y: np.ndarray, gamma: float) -> Callable:
+        # M - gamma J is symmetric and positive definite, although the shifts are complex.
+        return pyamg.smoothed_aggregation_solver(M + gamma * K).aspreconditioner()
 
-    return solve
+    res = solve_ivp(
+        lambda t, y: -(K @ y), (0, END), exact(0, mesh.p)[inside], VTDMethod, dense_output=True,
+        mass=aslinearoperator(M), jac=aslinearoperator(-K),
+        preconditioner=multigrid if preconditioned else None,
+    )  # fmt: skip
+    stats, error = VTDSolution(res.sol).stats, abs(res.y[:, -1] - exact(END, mesh.p)[inside]).max()
+    return error, stats["linear_iterations"] / stats["newton_iterations"]
 
 
-def main() -> list[tuple[np.ndarray, np.ndarray, list[int]]]:
+def main() -> dict[bool, np.ndarray]:
     output = command_line(__doc__).parse_args().output
-    runs = []
+    runs, unknowns = {}, (np.array(CELLS) - 1) ** 2
     with panels(1, output) as axes:
-        for cells in CELLS:
-            histories: list[list[float]] = []
-            _, direct = solve_heat(cells)
-            _, u = solve_heat(cells, linear_solver=partial(multigrid, histories=histories))
-            iterations = [len(residuals) - 1 for residuals in histories]
-            runs.append((u, direct, iterations))
-            print(
-                f"{u.size:5} unknowns: {len(iterations)} solves of at most {max(iterations)} "
-                f"iterations; {abs(u - direct).max():.0e} from the direct solver's result"
-            )
-            slowest = np.array(max(histories, key=len))
-            axes.semilogy(slowest / slowest[0], "o-", label=f"{u.size} unknowns")
-        axes.set(title="The slowest linear solve on each mesh", xlabel="GMRES iteration")
-        axes.set(ylabel="relative preconditioned residual")
+        for preconditioned, label in ((False, "no preconditioner"), (True, "multigrid")):
+            runs[preconditioned] = np.array([solve_heat(n, preconditioned) for n in CELLS])
+            for size, (error, iterations) in zip(unknowns, runs[preconditioned], strict=True):
+                print(f"{label}, {size:4} unknowns: error {error:.1e}, {iterations:.0f} iterations")
+            axes.semilogx(unknowns, runs[preconditioned][:, 1], "o-", label=label)
+        axes.set(title="GMRES iterations per linear solve", xlabel="unknowns", ylim=(0, None))
         axes.legend()
     return runs
 

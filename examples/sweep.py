@@ -1,22 +1,21 @@
 """Sweep the parameter of the van der Pol oscillator on a dask.distributed cluster.
 
 One member raises an exception on purpose, and the others are kept. The workers of your own
-cluster need the same version of vtd_ivp, because the solutions come back as pickles.
+cluster need the same version of vtd_ivp, because the work goes to them as pickles.
 """
 
 from __future__ import annotations
 
 import logging
-from typing import Any
 
 import numpy as np
 from _figure import command_line, panels
 from distributed import Client
-from scipy.integrate import solve_ivp
 
-from vtd_ivp import VTDMethod, VTDSolution
+from vtd_ivp import Model
 
-DAMPINGS = (1.0, 3.0, -1.0, 10.0, 1000.0)  # the model refuses the negative one
+DAMPINGS = np.array([1.0, 3.0, -1.0, 10.0])  # the model refuses the negative one
+TIMES = np.linspace(0, 80, 8001)
 LOCAL_CLUSTER = {
     "n_workers": 2,
     "threads_per_worker": 1,  # a Python `fun` holds the GIL, so only processes run in parallel
@@ -28,34 +27,16 @@ LOCAL_CLUSTER = {
 }
 
 
-def simulate(mu: float) -> tuple[Any, VTDSolution]:
-    """Run on a worker: integrate over a few periods, and find where x rises through zero."""
-
-    def fun(t: float, y: np.ndarray) -> list[float]:
-        if mu < 0:
-            raise ValueError("the damping must not be negative")
-        return [y[1], mu * (1 - y[0] ** 2) * y[1] - y[0]]
-
-    def rising(t: float, y: np.ndarray) -> float:
-        return y[0]
-
-    rising.direction = 1
-    span = (0, 30 + 7 * mu)
-    res = solve_ivp(fun, span, [2.0, 0.0], VTDMethod, events=rising, dense_output=True, rtol=1e-6)
-    if not res.success:
-        raise RuntimeError(res.message)
-    return res, VTDSolution(res.sol)
+def oscillator(t: float, y: np.ndarray, p: np.ndarray) -> list[float]:
+    if p[0] < 0:
+        raise ValueError("the damping must not be negative")
+    return [y[1], p[0] * (1 - y[0] ** 2) * y[1] - y[0]]
 
 
-def sweep(client: Client) -> dict[float, tuple[Any, VTDSolution]]:
-    """Return the members that succeeded, and report the others."""
-    kept = {}
-    for mu, future in zip(DAMPINGS, client.map(simulate, DAMPINGS), strict=True):
-        if (error := future.exception()) is None:
-            kept[mu] = future.result()
-        else:
-            print(f"mu = {mu:4g}: failed with {error!r}")
-    return kept
+def last_period(x: np.ndarray) -> tuple[float, float]:
+    """Return the last two times at which x rises through zero."""
+    rising = np.flatnonzero((x[:-1] < 0) & (x[1:] >= 0))[-2:]
+    return tuple(np.interp(0, x[i : i + 2], TIMES[i : i + 2]) for i in rising)
 
 
 def main() -> None:
@@ -63,15 +44,23 @@ def main() -> None:
     parser.add_argument("--scheduler", help="address of a scheduler; by default start a local one")
     arguments = parser.parse_args()
     with Client(arguments.scheduler) if arguments.scheduler else Client(**LOCAL_CLUSTER) as client:
-        kept = sweep(client)
+        many = Model(oscillator, rtol=1e-7).solve_many(
+            TIMES[[0, -1]], [2, 0], DAMPINGS[:, None], t_eval=TIMES, executor=client.get_executor()
+        )
 
-    phase = np.linspace(0, 1, 1000)
     with panels(1, arguments.output) as axes:
-        for mu, (res, sol) in kept.items():
-            start, end = res.t_events[0][-2:]
-            period = end - start
-            print(f"mu = {mu:4g}: period {period:.5f}, {sol.stats['steps']} steps")
-            axes.plot(phase, sol(start + phase * period)[0], label=f"mu = {mu:g}: {period:.2f}")
+        for mu, y, success, message in zip(
+            DAMPINGS, many.y, many.success, many.message, strict=True
+        ):
+            if not success:
+                print(f"mu = {mu:2g}: failed. {message}")
+                continue
+            start, end = last_period(y[0])
+            print(f"mu = {mu:2g}: period {end - start:.4f}")
+            axes.plot(
+                (TIMES - start) / (end - start), y[0], label=f"mu = {mu:g}: {end - start:.2f}"
+            )
+        axes.set_xlim(0, 1)
         axes.set(title="One period of the van der Pol oscillator", xlabel="t / period", ylabel="x")
         axes.legend(title="period")
 

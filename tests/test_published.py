@@ -89,7 +89,8 @@ def test_higher_regularity_costs_few_steps(name):
 )
 def test_work(name, calls, all_paths):
     res = published(PROBLEMS[name], 1e-6)
-    assert res.nfev < (calls if all_paths != "numpy" else 1.6 * calls)
+    # Both of these take higher degrees, since their stages cost little beside their steps.
+    assert res.nfev < (calls if all_paths == "kernel" else 1.6 * calls)
     assert res.vtd.stats["rejected"] < 0.15 * res.vtd.stats["steps"]
 
 

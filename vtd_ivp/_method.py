@@ -137,6 +137,7 @@ class VTDMethod(OdeSolver):
 
     r: int | None = None
     k: int = 0
+    t: float
     y: Array
     direction: float
 
@@ -207,7 +208,7 @@ class VTDMethod(OdeSolver):
             )  # fmt: skip
             if ranks.shared:
                 check_part(settings, fun, self.t, self.y, self.t_bound)
-        if ranks.shared:
+        if isinstance(ranks, Communicator):
             agree(ranks, settings, self.t, self.y, self.t_bound)
         setup = Setup(settings, fun, jac, self.t, self.y, self.t_bound, self._stats)
         if jit:

@@ -1,18 +1,27 @@
 """What is recorded, compared with plain calls at points other than the recorded one."""
 
+# ruff: noqa: F401, E501  (the expressions are strings, one to a line)
+
+import bisect
+import cmath
 import collections
+import copy
 import dataclasses
 import enum
 import functools
 import math
+import operator
 import types
+from math import exp as math_exp
 
 import numpy as np
 import pytest
-from numpy import zeros
+import scipy
+from numpy import exp, tanh, zeros
 from numpy.testing import assert_allclose
 from recordings import Recorded
-from scipy import interpolate, sparse
+from scipy import interpolate, linalg, signal, sparse, special
+from scipy.special import erf
 
 from vtd_ivp import AffineRHS
 

@@ -123,7 +123,8 @@ def test_a_mass_matrix(jit):
 
 @either
 @pytest.mark.parametrize("mixed", [False, True])
-def test_a_dae_from_the_first_time_on(mixed, jit):
+@pytest.mark.parametrize("rtol", [1e-7, 9e-8])  # steps end near a zero of an algebraic tangent
+def test_a_dae_from_the_first_time_on(rtol, mixed, jit):
     rows = np.array([[1.0, 2.0], [3.0, -1.0]]) if mixed else np.eye(2)
 
     def fun(t, y, p):
@@ -132,7 +133,8 @@ def test_a_dae_from_the_first_time_on(mixed, jit):
     def exact(t, y0, p):
         return [y0[0] * mp.exp(-p[0] * t), p[0] * y0[0] * mp.exp(-p[0] * t)]
 
-    check(fun, exact, [0, 1e-9, 0.5, 2], [1.5, 3.0], [2.0], mass=rows @ np.diag([1.0, 0]), jit=jit)
+    mass = rows @ np.diag([1.0, 0])
+    check(fun, exact, [0, 1e-9, 0.5, 2], [1.5, 3.0], [2.0], 0.0, rtol, mass=mass, jit=jit)
 
 
 def dosed_exact(t, y0, p):

@@ -115,7 +115,7 @@ class Controller:
         return room
 
     def plan(self, h: float, stopped: bool) -> None:
-        """Choose the size and the degree that follow an accepted step, which a stop may have cut."""
+        """Choose the size and degree that follow an accepted step, which a stop may have cut."""
         stepper, wanted = self._stepper, self.size
         if stepper.newton.reuse.factor_cost != self._factor_cost:
             self._tune(1.0)

@@ -9,7 +9,7 @@ cdef double inf, SMOOTH_BEND, BEND_SHARE, EXPECTED_SHARE, ROUGH, BLIND_SHARE
 cdef class Estimate:
     cdef readonly double decay, lower
     cdef object _table
-    cdef double _constant, _blind
+    cdef double _constant, _blind, _bend_share
 
     cpdef double of(self, Stepper stepper) except? -1
     cpdef double of_series(self, Polynomial polynomial, bint fresh) except? -1

@@ -31,7 +31,7 @@ class Estimate:
     """
 
     def __init__(self) -> None:
-        self.decay = self.lower = 0.0
+        self.decay = self.lower = self._bend_share = 0.0
         self._table: object = None
 
     def of(self, stepper: Stepper) -> float:
@@ -39,11 +39,16 @@ class Estimate:
         if stepper.table is not self._table:
             self._table = table = stepper.table
             self._constant, self._blind = table.error_constant, BLIND_SHARE * table.blind
+            # The slope of a variable of higher index jumps by more in any step.
+            self._bend_share = BEND_SHARE if stepper.problem.tolerance.excess is None else 0.0
         error = self.of_series(stepper.polynomial, stepper.fresh)
         if stepper.fresh and error <= 1 and self._blind > 0:
             hidden = self._blind * stepper.corrector.defect(0.0)
             return hidden if hidden > error else error
         return error
+
+    def reprojected(self) -> None:
+        """Note that the state of a DAE has been put back onto its constraints."""
 
     def of_series(self, polynomial: Polynomial, fresh: bool) -> float:
         """Return as much of that as takes no call of `fun`."""
@@ -65,7 +70,7 @@ class Estimate:
         if fresh:
             return error
         unexplained = polynomial.bend - smooth_bend
-        return max(error, self._blind * polynomial.bend, BEND_SHARE * unexplained)
+        return max(error, self._blind * polynomial.bend, self._bend_share * unexplained)
 
 
 class FilteredEstimate(Estimate):

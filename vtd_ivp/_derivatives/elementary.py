@@ -96,9 +96,12 @@ class _Operand:
         return self.of(np.negative, self)
 
 
-for _name, _function in dict(
-    add=np.add, sub=np.subtract, mul=np.multiply, truediv=np.divide
-).items():
+for _name, _function in {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "truediv": np.divide,
+}.items():
     setattr(_Operand, f"__{_name}__", lambda a, b, function=_function: a.of(function, a, b))
     setattr(_Operand, f"__r{_name}__", lambda a, b, function=_function: a.of(function, b, a))
 
@@ -106,7 +109,7 @@ for _name, _function in dict(
 def slope(
     rule: Callable[..., Any], apply: Apply, lift: Callable[[float], Any], x: Any, f: Any
 ) -> Any:
-    """Evaluate a rule; `apply` applies a ufunc to data such as x and f, and `lift` makes constants."""
+    """Evaluate a rule; `apply` applies a ufunc to data such as x, and `lift` makes constants."""
     argument = _Operand(apply, lift, x)
     if needs_value(rule):
         return rule(argument.of, argument, _Operand(apply, lift, f)).data

@@ -25,6 +25,8 @@ class ArrayCorrector(Corrector):
 
     # What `iterate` last measured, in working numbers: increment, remainder, relative increment.
     exact: tuple[Any, Any, Any]
+    _weighted: Array
+    _size: Array
 
     def __init__(self, problem: Problem, polynomial: ArrayPolynomial, linear: LinearStage) -> None:
         self._problem, self._arithmetic = problem, problem.arithmetic

@@ -31,7 +31,7 @@ class ArrayPolynomial(Polynomial):
         self._ranks = problem.rhs.ranks
         self.noise: Any = 0.0  # of each component
         self._guide: tuple[Array, list[Any], Any] | None = None  # series, its norms, its h
-        self._accepted = self._guide
+        self._accepted: tuple[Array, list[Any], Any] | None = None
         self.terms, self.bend = 0, 0.0
 
     def use(self, equations: Equations) -> None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from .._common import Array
 from .._jit.archive import Outdated
+from .._jit.jacobian import RecordedJacobian
 from .._jit.jit import DISAGREES, Jit
 from .._record.refusal import Refusal
 from .._restarts.resume import resume
@@ -39,7 +41,7 @@ class Fidelity(Guard):
             self._compare(end)
         return 1.0 if self._version == self._jit.version else self._catch_up(end)
 
-    def _reached(self) -> object:
+    def _reached(self) -> Array:
         return self._stepper.problem.rhs.shown(self._stepper.polynomial.at(1.0))
 
     def _due(self, end: float) -> bool:
@@ -75,7 +77,7 @@ class Fidelity(Guard):
         if passed:
             resume(stepper, stops, None, False, None)
         if not self._active:
-            if stepper.problem.jacobian.exact:
+            if isinstance(stepper.problem.jacobian, RecordedJacobian):
                 stepper.problem.jacobian.retire()
             stepper.rebuild()
         return (

@@ -99,7 +99,7 @@ class Growth(Guard):
     def _fastest(self, reach: float, growth: float) -> float:
         stepper = self._stepper
         h, entries = stepper.polynomial.h, stepper.corrector.linearization()[2]
-        moving = stepper.polynomial.series().any(axis=0)
+        moving = (stepper.polynomial.series() != 0).sum(axis=0) > 0
         z = growing_modes(stepper.problem, stepper.layout, entries, h, stepper.degree + 1.0, moving)
         fastest = 0.0
         for mode in z:

@@ -26,7 +26,7 @@ INFINITE = 1e7
 def growing_modes(
     problem: Problem, layout: Layout, entries: Array, h: float, shift: float, moving: Array
 ) -> list[complex]:
-    """Return the eigenvalues of h J that clearly grow, as far as the moving components have them."""
+    """Return the eigenvalues of h J that clearly grow, among those of the moving components."""
     mass = problem.mass
     if not mass.identity:
         moving = moving | (mass.diagonal == 0)

@@ -34,7 +34,8 @@ class Notice:
     """
 
     def __init__(self, silent: bool = False) -> None:
-        self._silent, self._reasons = silent, {}
+        self._silent = silent
+        self._reasons: dict[Any, Any] = {}
 
     @property
     def reason(self) -> str | None:

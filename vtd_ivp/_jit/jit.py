@@ -57,7 +57,7 @@ class Jit:
 
     def start(self, t: float, y: Array) -> bool:
         """Record the first path, and tell whether that has worked."""
-        self.recording: Recording | None = None
+        self.recording: Any = None
         self.active, self.compiled = not self.archive.hopeless, False
         if self.active:
             self._extend(t, y)

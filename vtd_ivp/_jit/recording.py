@@ -51,16 +51,17 @@ class Recording:
 
     def __init__(self, tape: Tape, tree: Fork, parent: Recording | None, engine: Any) -> None:
         self.tape, self.tree, self.engine = tape, tree, engine
-        self.paths = 1 if parent is None else parent.paths + 1
-        self.work = tape.size() + (0 if parent is None else parent.work)
-        self.branched, self.children = tree.condition != ZERO, []
+        self.paths: int = 1 if parent is None else parent.paths + 1
+        self.work: int = tape.size() + (0 if parent is None else parent.work)
+        self.branched = tree.condition != ZERO
+        self.children: list[Any] = []
         self.inputs, (*self.results, self.status) = list(range(T, Y + tape.n)), tree.outputs
         self.values = engine.Program(tape, self.inputs, tree.outputs)
         self.switched = any(tape.flags(node) & SWITCHED for node in tree.outputs)
         self._made: dict[Any, Any] = {}
 
     def made(self, make: Any, *args: Any) -> Any:
-        """Return ``make(self, tape, *args)`` for a copy of the tape, or None if that outgrows it."""
+        """Return ``make(self, tape, *args)`` for a copy of the tape, or None if it overflows."""
         key = make, args
         if key not in self._made:
             try:
@@ -156,6 +157,8 @@ def tangent(recording: Recording, tape: Tape, by_p: bool) -> Tangent:
     others = derive.jacobian(tape, recording.results, PARAMETER, Y + n, m) if by_p else {}
     keys, more = sorted(by_state), sorted(others, key=lambda key: (key % m, key))
     rows, columns = np.divmod(np.array(more, np.intp), m or 1)
-    program = recording.program(tape, [*map(by_state.get, keys), *map(others.get, more)])
+    program = recording.program(
+        tape, [by_state[key] for key in keys] + [others[key] for key in more]
+    )
     starts = np.searchsorted(columns, np.arange(m + 1))
     return Tangent(program, Pattern(n, np.array(keys, np.int64)), rows, columns, starts)

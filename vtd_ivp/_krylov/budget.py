@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import log2
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -34,7 +35,7 @@ def widest_front(patterns: Sequence[Pattern]) -> int:
     """Estimate the largest separator of the matrices' graph, by a bandwidth."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
 
-    graph = sum(sparse.csr_matrix(p.matrix(np.ones(p.size, np.int8))) for p in patterns)
+    graph: Any = sum(sparse.csr_matrix(p.matrix(np.ones(p.size, np.int8))) for p in patterns)
     graph = (graph + graph.T).tocsr()
     degrees = np.diff(graph.indptr)
     usual = degrees <= HUB * degrees.mean()

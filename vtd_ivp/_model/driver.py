@@ -103,7 +103,7 @@ class Driver:
             if integrator is not None:  # it may have been made consistent
                 y0 = integrator.stepper.polynomial.state().view(y0.dtype)
             self.states.begin(y0, count)
-            if self.tangents is not None:
+            if self.tangents is not None and self.columns is not None:
                 first = self.columns.initial().ravel() if tangents is None else tangents.state()
                 self.tangents.begin(first, count)
         if integrator is not None:
@@ -128,6 +128,7 @@ class Driver:
             if self._every or count > self.states.count:
                 self.states.take(stepper, end, count)
                 if tangents is not None:
+                    assert self.tangents is not None
                     self.tangents.take(tangents, end, count)
             if self._every or self.pieces is not None:
                 self.ends.append(end)

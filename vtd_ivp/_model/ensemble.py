@@ -28,7 +28,7 @@ def _blank(task: Task, members: int) -> dict[str, Array]:
     """Return the fields that have an axis of members."""
     assert task.times is not None
     n, count = task.y0.shape[-1], len(task.times)
-    shapes = {"y": (n, count)}
+    shapes: dict[str, tuple[int, ...]] = {"y": (n, count)}
     if task.kinds[0]:
         assert task.p is not None
         shapes["dy_dp"] = n, task.p.shape[-1], count

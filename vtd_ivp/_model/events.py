@@ -69,7 +69,8 @@ class Events:
         return None
 
     def _roots(self, index: int, step: Any, times: list[float], values: list[float]) -> list[float]:
-        direction, function, roots = self._directions[index], self._functions[index], []
+        direction, function = self._directions[index], self._functions[index]
+        roots: list[float] = []
         for i in range(len(times) - 1):
             a, b = values[i], values[i + 1]
             rises, falls = a <= 0 <= b and direction >= 0, a >= 0 >= b and direction <= 0

@@ -54,7 +54,7 @@ def result_of(task: Task, outcome: Outcome) -> OptimizeResult:
 def derivatives_of(task: Task, outcome: Outcome) -> dict[str, np.ndarray]:
     """Return the sensitivities that were asked for, by name."""
     driver, columns = outcome.driver, outcome.driver.columns
-    if columns is None:
+    if columns is None or driver.tangents is None:
         return {}
     rows = (
         np.zeros((len(driver.states.rows()), 0)) if columns.count == 0 else driver.tangents.rows()

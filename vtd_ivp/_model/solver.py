@@ -65,7 +65,7 @@ class Solver:
         self.fun, self.options, self.notice = as_function(fun), options, notice
         self._settings: dict[Any, Settings] = {}
         self._archives: dict[Any, Archive] = {}
-        self._idle: dict[str, Setup] = {}  # that of the last solve, if it can serve again
+        self._idle: dict[str, Any] = {}  # that of the last solve, if it can serve again
 
     def settings(self, task: Task, options: dict[str, Any]) -> Settings:
         """Return the checked options. Only those that cannot have changed are used again."""
@@ -140,7 +140,8 @@ class Solver:
 
     def _run(self, task: Task, settings: Settings, archive: Archive | None) -> Outcome:
         # Whoever takes it has it alone, so threads need no lock.
-        setup, integrator = self._idle.pop("setup", None), None
+        setup: Any = self._idle.pop("setup", None)
+        integrator = None
         watchful = settings.calls_back or task.events is not None
         driver = Driver(task.t0, task.y0, task.times, task.dense, task.events)
         try:
@@ -168,7 +169,7 @@ class Solver:
         return outcome
 
     def _again(self, setup: Setup, task: Task, watchful: bool) -> Integrator | None:
-        if task.kinds[0] or task.kinds[1]:
+        if task.kinds[0] or task.kinds[1] or setup.jit is None:
             return None
         if task.p is not None:
             setup.jit.p[:] = task.p

@@ -65,7 +65,7 @@ class Reuse:
         # The tangents rely on it also where the state rests, and shows no sign of its age.
         self._always = self._lavish or (problem.thorough and not self.constant)
         self._optional = problem.mass.identity and not (self.constant or self._always)
-        # Those of a user are meant to be used, and iterations or lanes beside a recording cost little.
+        # A user's solver is meant to be used; iterations, or lanes beside a recording, cost little.
         cheap = problem.stats.jit and layout.in_lanes()
         self._optional = self._optional and not (cheap or not layout.direct)
         self.reset()
@@ -101,7 +101,8 @@ class Reuse:
         self.plain = self.plain and not known
         self._step = inf  # the step size at the last renewal
         self._needed = 2  # iterations while it was fresh
-        self._waste = self._age = self._eager = self._patience = 0
+        self._waste = 0.0
+        self._age = self._eager = self._patience = 0
 
     def renewal(self, h: float, factored: bool) -> tuple[float, ...]:
         """Return the fractions of the step at which to evaluate the Jacobian now, if any."""

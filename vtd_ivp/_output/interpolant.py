@@ -64,7 +64,7 @@ class Step:
         """Return the user's states at a vector of times, one in each row."""
         dense, kernel = self.dense, _compiled.kernel
         if kernel is not None and (dense.dtype is REAL or dense.dtype == REAL):
-            rows = kernel.evaluate(dense, self.start, self.end, times)
+            rows: Any = kernel.evaluate(dense, self.start, self.end, times)
         else:
             with quiet():
                 x = (times.astype(float) - self.start) / (self.end - self.start)

@@ -98,10 +98,17 @@ class DifferencedJacobian(Jacobian):
             return entries, steps
         coarse = self._quotients(t, y, base, larger)
         with quiet():
-            sizes = np.fmax(abs(entries), np.where(np.isfinite(coarse), abs(coarse), 0))
-            terms = abs(base) + pattern.matrix(sizes) @ abs(y)
-            # Both must agree that the difference was lost, or the larger step met a switch.
-            lost = sizes * abs(steps)[pattern.columns] <= RESOLVED * noise * terms[pattern.rows]
+            # Both must agree that the difference was lost, or the larger step met a switch or ran
+            # up an exponential.
+            lost = np.ones(pattern.size, bool)
+            for sizes in (
+                abs(entries),
+                np.fmax(abs(entries), np.where(np.isfinite(coarse), abs(coarse), 0)),
+            ):
+                terms = abs(base) + pattern.matrix(sizes) @ abs(y)
+                lost &= (
+                    sizes * abs(steps)[pattern.columns] <= RESOLVED * noise * terms[pattern.rows]
+                )
         return np.where(lost & np.isfinite(coarse), coarse, entries), larger
 
     def guess_pattern(self, t: float, y: Array) -> None:

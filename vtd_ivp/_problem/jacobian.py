@@ -56,7 +56,8 @@ class GivenJacobian(Jacobian):
     ) -> None:
         """Read `first`, which is the matrix at the start."""
         super().__init__(rhs)
-        self._n, self._dtype, self._name, self.band = rhs.size, rhs.user_dtype, name, band
+        dtype = rhs.user_dtype if rhs.user_dtype.kind != "O" else first.dtype
+        self._n, self._dtype, self._name, self.band = rhs.size, dtype, name, band
         self._band_pattern = Pattern.band(self._n, *band) if band else None
         self.function = function
         self.constant = self.function is None

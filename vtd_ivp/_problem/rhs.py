@@ -40,6 +40,7 @@ class RightHandSide:
     error: Exception | None = None
     # The relative rounding error of `fun`.
     noise: Any = EPS
+    dtype: Any
 
     def __init__(
         self,

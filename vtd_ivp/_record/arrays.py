@@ -58,7 +58,7 @@ def has_symbols(thing: Any) -> bool:
         thing = thing.view(ndarray)
         return thing.dtype.hasobject and has_symbols(thing.ravel().tolist())
     if isinstance(thing, SEQUENCES):
-        for entry in thing:
+        for entry in thing:  # noqa: SIM110  (a compiled function can have no generator)
             if type(entry) is not float and has_symbols(entry):
                 return True
         return False
@@ -263,7 +263,7 @@ class Array(ndarray):
         return call(function, args, options)
 
     @property
-    def dtype(self) -> Any:  # type: ignore[override]
+    def dtype(self) -> Any:
         """The type that a plain call would have."""
         array = self.view(ndarray)
         if not array.dtype.hasobject:
@@ -340,8 +340,8 @@ class Array(ndarray):
         """As for an ndarray."""
         self[...] = value
 
-    real = property(_method(np.real))  # type: ignore[assignment]
-    imag = property(_method(np.imag))  # type: ignore[assignment]
+    real = property(_method(np.real))
+    imag = property(_method(np.imag))
     clip, dot, mean, round = map(_method, (np.clip, np.dot, np.mean, np.round))
     any, all, std, var = map(_method, (np.any, np.all, np.std, np.var))
     searchsorted = _method(np.searchsorted)

@@ -12,7 +12,9 @@ from .value import Value
 
 
 def _refuse(container: Any, *args: Any, **options: Any) -> NoReturn:
-    raise side_effect(f"changing a {type(container).__base__.__name__} from outside the function")
+    raise side_effect(
+        f"changing a {container.__class__.__base__.__name__} from outside the function"
+    )
 
 
 def _entry(sequence: Any, index: Any) -> Any:
@@ -23,7 +25,7 @@ def _entry(sequence: Any, index: Any) -> Any:
         except (TypeError, ValueError):
             return list(sequence)[index]
         return pick(table, index)
-    return type(sequence).__base__.__getitem__(sequence, index)
+    return sequence.__class__.__base__.__getitem__(sequence, index)
 
 
 class FrozenList(list):

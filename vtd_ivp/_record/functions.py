@@ -168,9 +168,10 @@ def _sinc(x: Any) -> Any:
     return each(lambda x: select(x == 0, 1.0, np.sin(math.pi * x) / (math.pi * x)), x)
 
 
-MAKERS.update({
+_MAKERS: dict[Any, Any] = {
     **dict.fromkeys((np.array, np.copy), partial(_array, True, 0)),
-    **dict.fromkeys((np.asarray, np.asanyarray), partial(_array, False, 0)),
+    np.asarray: partial(_array, False, 0),
+    np.asanyarray: partial(_array, False, 0),
     np.ascontiguousarray: partial(_array, False, 1),
     np.full: _full,
     np.full_like: _full_like,
@@ -183,8 +184,9 @@ MAKERS.update({
     np.isscalar: lambda a: isinstance(a, Symbol) or np.isscalar(a),
     np.iscomplexobj: lambda a: as_array(a).dtype.kind == "c",
     np.isrealobj: lambda a: as_array(a).dtype.kind != "c",
-})  # fmt: skip
-RULES.update({
+}  # fmt: skip
+MAKERS.update(_MAKERS)
+_RULES: dict[Any, Any] = {
     np.where: _where,
     np.select: _select,
     np.clip: _clip,
@@ -209,14 +211,17 @@ RULES.update({
     np.gradient: _gradient,
     np.interp: tables.interp,
     np.searchsorted: tables.searchsorted,
-    np.digitize: lambda x, bins, right=False: tables.searchsorted(bins, x, "left" if right else "right"),
+    np.digitize: lambda x, bins, right=False: tables.searchsorted(
+        bins, x, "left" if right else "right"
+    ),
     np.matmul: matrices.matmul,
     np.dot: matrices.dot,
     np.linalg.solve: matrices.solve,
     np.linalg.inv: matrices.inverse,
     np.linalg.det: matrices.determinant,
     np.linalg.norm: _norm,
-})  # fmt: skip
+}
+RULES.update(_RULES)
 # These return views or write to an argument, so they must get the arrays themselves.
 STRUCTURAL.update({
     np.reshape, np.ravel, np.transpose, np.swapaxes, np.moveaxis, np.squeeze, np.expand_dims,

@@ -111,7 +111,7 @@ class Sparse(StandIn):
         self._terms, self.shape = terms, terms[0][1].shape
 
     @property
-    def _real(self) -> Any:  # type: ignore[override]
+    def _real(self) -> Any:
         (first, matrix), *rest = self._terms
         scaled = matrix if first == 1 else float(first) * matrix
         return sum((float(factor) * other for factor, other in rest), scaled)

@@ -14,7 +14,7 @@ import sys
 from collections.abc import Callable
 from functools import lru_cache, partial
 from types import BuiltinFunctionType, CellType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
@@ -159,7 +159,7 @@ class Mirror:
 
     def proxy(self, thing: Any, own: bool = False) -> Any:
         """Return the stand-in of an object, which may be changed if the function has made it."""
-        return proxy_class(type(thing))(thing, self, own)
+        return proxy_class(cast(Any, type(thing)))(thing, self, own)
 
     def copy(self, function: FunctionType) -> Callable[..., Any]:
         """Return a function that runs the same code on stand-ins."""

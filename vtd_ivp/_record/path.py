@@ -11,7 +11,7 @@ from .refusal import Refusal
 
 
 class Fork(NamedTuple):
-    """A branch, or with the condition ZERO the end of a path. A side that has not been seen is None.
+    """A branch, or with the condition ZERO the end of a path. A side not yet seen is None.
 
     `outputs` are the nodes of the results, whichever way it goes from here, and then a status:
     1 if they hold, 0 on a path that is unknown, and NaN where Python would raise.

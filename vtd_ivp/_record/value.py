@@ -127,7 +127,8 @@ class Value(Symbol):
             return Complex(self, 0.0).binary(op, other, swap)
         if self.kind & NUMPY and isinstance(other, list | tuple) and op <= DIVIDE:
             ufunc = (np.add, np.subtract, np.multiply, np.divide)[op - ADD]
-            return ufunc(other, self) if swap else ufunc(self, other)
+            operands: Any = (other, self) if swap else (self, other)
+            return ufunc(*operands)
         return NotImplemented
 
     def call(self, ufunc: np.ufunc, second: Any = 0.0) -> Value:
@@ -340,7 +341,9 @@ def as_complex(path: Path, number: Any) -> Complex | None:
     if type(number) is Complex:
         return number
     if isinstance(number, COMPLEXES):
-        return pair(path, path.tape.constant(number.real), path.tape.constant(number.imag))
+        return pair(
+            path, path.tape.constant(float(number.real)), path.tape.constant(float(number.imag))
+        )
     real = lift(path, number)
     return None if real is None else pair(path, real.node, ZERO)
 
@@ -409,7 +412,11 @@ class Complex(Symbol):
     def __pow__(self, other: Any, modulus: None = None) -> Any:
         if as_complex(self.path, other) is None:
             return NotImplemented
-        if isinstance(other, REALS) and abs(other) <= HIGHEST_PRODUCT and other == int(other):
+        if (
+            isinstance(other, REALS)
+            and abs(float(other)) <= HIGHEST_PRODUCT
+            and other == int(other)
+        ):
             return whole_power(self, int(other))
         return (self.log() * other).exp()
 

@@ -82,7 +82,8 @@ def reproject(stepper: Stepper, end: float) -> None:
     problem, y = stepper.problem, stepper.polynomial.state()
     t, h = stepper.nearest(stepper.t), abs(end - stepper.t)
     with suppress(NotConsistent):
-        if problem.tolerance.excess is None and h * stepper.probe.speed(t) <= UNNOTICED:
+        plain = problem.tolerance.excess is None and not problem.thorough
+        if plain and h * stepper.probe.speed(t) <= UNNOTICED:
             later = consistent_state(problem, stepper.nearest(end), y)
             with quiet():
                 near = abs(later - y) <= NEAR * problem.tolerance.scale(y, later, h, 0.0)

@@ -36,3 +36,4 @@ cdef class Breaks:
     @cython.locals(locator=Finder)
     cdef bint _in_state(self, double end) except -1
     cdef _leap(self, double before, double time, bint jump)
+    cdef bint _rests(self, double time) except -1

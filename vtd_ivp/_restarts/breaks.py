@@ -22,6 +22,8 @@ REACH = 0.01
 # if it is not asked for more than this share at once; and for any move of this many tolerances.
 HORIZON = 0.25
 UNNOTICED = 0.01
+# The latter unless `fun` would take the state this many tolerances away.
+STRAYED = 0.1
 # A step is aimed at this share of the way to a switch.
 SHORT_OF = 0.995
 # While breaks in time follow each other, the next is sought this many spacings ahead.
@@ -145,7 +147,7 @@ class Breaks:
     def _in_state(self, end: float) -> bool:
         stepper = self._stepper
         t, last = stepper.t, 0.0 if stepper.fresh else abs(stepper.t - stepper.t_old)
-        reach = max(REACH * last, self._controller.resolution())
+        reach = sure = max(REACH * last, self._controller.resolution())
         if self.listener is None and stepper.polynomial.moved(1.0) <= UNNOTICED:
             reach = abs(end - t)
         locator = self._switches
@@ -153,13 +155,24 @@ class Breaks:
             locator = self._locator
             if not self._find(locator, end, reach):
                 return False
-        if abs(locator.low - t) > reach:
+        if abs(locator.low - t) > sure and not (reach > sure and self._rests(locator.low)):
             self.aim = t + SHORT_OF * (locator.low - t)
         elif abs(end - t) > 2 * max(HORIZON * last, reach):
             return self._in_state(self._predict(2 * max(reach, abs(locator.high - t))))
         else:
             self._leap(locator.low, locator.high, locator.jump)
         return True
+
+    def _rests(self, time: float) -> bool:
+        """Tell whether `fun` bears out a prediction that the state hardly moves until then."""
+        stepper, probe = self._stepper, self._stepper.probe
+        t, share = stepper.t, (time - stepper.t) / stepper.polynomial.h
+        if stepper.fresh and not abs(time - t) * probe.speed(stepper.nearest(t)) <= STRAYED:
+            return False
+        probe.weigh()
+        probe.sample(0, stepper.nearest(t), 0.0)
+        probe.sample(1, stepper.nearest(t + (time - t) / 2), share / 2)
+        return share * probe.distance(1, 0, 0, 0.0) <= STRAYED
 
     def _leap(self, before: float, time: float, jump: bool) -> None:
         stepper = self._stepper

@@ -110,6 +110,7 @@ class AdaptiveIntegrator(Integrator):
             return
         if self._failures % REPROJECT == 0 and stepper.problem.mass.singular:
             reproject(stepper, end)
+            controller.estimate.reprojected()
         if stepper.t == t and not controller.shrink(abs(end - t), trouble is None):
             raise StepFailure(
                 f"The step size would fall below `min_step` = {controller.min_step:g} because "

@@ -55,7 +55,7 @@ class Monitor:
         self._stopped, self._ranks = False, ranks
         self._t0, self._bound, self._progress = t0, bound, progress
         self._bar: Any = None
-        self._tqdm = progress_bar() if progress else None
+        self._tqdm: Any = progress_bar() if progress else None
 
     def permit(self, steps: int) -> None:
         """Raise `StepFailure` if the run is to stop after this many steps."""

@@ -91,7 +91,7 @@ class StallWatch:
         record, problem = stepper.output().record, stepper.problem
         with quiet():
             scale = problem.tolerance.scale(
-                *record[-2:], t - stepper.t_old, problem.arithmetic.tiny
+                record[-2], record[-1], t - stepper.t_old, problem.arithmetic.tiny
             )
             last, before = abs(record[[-3, -4], np.argmax(abs(record[-3]) / scale)])
         # A smooth solution's series decays. An undamped stiff mode sits in its last term.

@@ -5,6 +5,7 @@ A switch that comes later by d leaves M y short of where it would be by d times 
 
 from __future__ import annotations
 
+from itertools import pairwise
 from math import ulp
 from typing import NamedTuple
 
@@ -66,17 +67,23 @@ class Jumps:
         """Add M^-1 times the impulses, and meet the algebraic equations at the current state."""
         stepper, problem = self._stepper, self._problem
         if not problem.mass.singular:
-            return tangents if impulses is None else tangents + [*map(problem.solve_mass, impulses)]
+            return (
+                tangents
+                if impulses is None
+                else tangents + np.array([*map(problem.solve_mass, impulses)])
+            )
         here = Side(stepper.nearest(stepper.t), stepper.polynomial.state())
         projector = self._projector(here, 1)
         if impulses is not None:
-            tangents = tangents + [*map(projector.solve_mass, impulses)]
+            tangents = tangents + np.array([*map(projector.solve_mass, impulses)])
         for _ in range(ROUNDS):
-            tangents = tangents + [*map(projector.onto, self._directions.at(*here, tangents))]
+            tangents = tangents + np.array(
+                [*map(projector.onto, self._directions.at(*here, tangents))]
+            )
         return tangents
 
     def across(self, tangents: Array, near: Side, far: Side) -> Array:
-        """Return the tangents after a restart; `far` is from before the algebraic variables jumped."""
+        """Return the tangents after a restart; `far` is from before algebraic variables jumped."""
         stepper, rhs = self._stepper, self._problem.rhs
         before, after = rhs(*near), rhs(far.t, stepper.polynomial.state())
         if far.t != near.t:
@@ -181,7 +188,7 @@ class Jumps:
         """Sum up switches that coincide, but move apart along a tangent."""
         delays = delays[::-1] if self._direction < 0 else delays
         total = before * delays[0] - after * delays[-1]
-        for early, late in zip(delays[:-1], delays[1:], strict=True):
+        for early, late in pairwise(delays):
             if abs(late - early) <= SAME_DELAY * abs(delays).max():
                 between = before
             elif self._problem.mass.singular:

@@ -51,7 +51,9 @@ class Tangents(Estimate):
             self._problem, self._directions.at, columns.sizes[: columns.by_p]
         )
         self._polynomial, self._jit = self._follower.polynomial, problem.rhs.jit
-        self._corrector, self._equations, self._version = None, None, -1
+        self._corrector: object = None
+        self._equations: object = None
+        self._version = -1
         self._solved, self._fresh, self._h = False, False, 0.0
 
     def start(self) -> None:
@@ -59,6 +61,11 @@ class Tangents(Estimate):
         stepper = self._stepper
         self._restart(self._jumps().settled(self._columns.initial()), False)
         stepper.amendments.append(self._follow)
+
+    def reprojected(self) -> None:
+        """Do the same, since no shorter step removes what the last one has left in them."""
+        tangents = self._polynomial.state().reshape(self._columns.count, -1)
+        self._restart(self._jumps().settled(tangents), False)
 
     def _jumps(self) -> Jumps:
         return Jumps(self._stepper, self._columns, self._directions, self._h)

@@ -40,7 +40,7 @@ def check_part(
 
 
 def agree(ranks: Communicator, settings: Settings, t0: float, y0: Array, bound: float) -> None:
-    """Raise on all ranks unless their options fit together, and settle what depends on the parts."""
+    """Raise on all ranks unless their options agree, and settle what depends on the parts."""
     limits, method = settings.limits, settings.method(y0)
     mine = {
         "`t_span`": (t0, bound),

@@ -32,7 +32,7 @@ from .._stats import Stats
 from .options import require_krylov, require_nonnegative
 from .settings import Settings
 
-# From this size on, a sparse complex Jacobian is factorised as it is, in half the time of its parts.
+# From this size on, a sparse complex Jacobian is factorised whole, in half the time of its parts.
 COMPLEX_FACTORS_FROM = 1000
 # Smaller systems are always factorised by default.
 KRYLOV_FROM = 1000
@@ -95,7 +95,7 @@ def build_problem(
 
 
 def _may_iterate(problem: Problem, settings: Settings) -> bool:
-    """Tell whether a residual safely bounds the error, and a solve that fails costs only a retry."""
+    """Tell whether a residual safely bounds the error, and a failed solve costs only a retry."""
     return problem.rhs.dtype.kind == "f" and not problem.mass.singular and settings.mesh is None
 
 

@@ -20,6 +20,7 @@ from .._guards.holding import Holding
 from .._guards.signs import Signs
 from .._guards.windows import Windows
 from .._jit.archive import Archive, Notice
+from .._jit.jacobian import RecordedJacobian
 from .._jit.jit import NO_PARAMETERS, Jit
 from .._problem.matrices import check_shape, numbers
 from .._problem.native import Native
@@ -128,6 +129,7 @@ class Setup:
         Return None if it would need other matrices or another method.
         """
         problem, stepper, jit = self.problem, self._stepper, self.jit
+        assert stepper is not None and jit is not None
         _check_span(t0, bound)
         span, rhs, first = abs(bound - t0), problem.rhs, self._first_recording
         options.check_first_step(self.limits, span)
@@ -142,7 +144,7 @@ class Setup:
             or jit.recording is not first
         ):
             return None
-        if problem.jacobian.exact:
+        if isinstance(problem.jacobian, RecordedJacobian) and problem.jacobian.exact:
             problem.jacobian.start()
         if stepper.outgrown() or (
             span != problem.tolerance.time_scale and problem.tolerance.excess is not None
@@ -211,7 +213,7 @@ class Setup:
         self, stepper: Stepper, stops: Stops, limits: Limits, guards: list[Guard]
     ) -> Integrator:
         if self._controller is None:
-            if self.problem.thorough:
+            if self.problem.thorough and self.columns is not None:
                 self.tangents = Tangents(stepper, self.columns)
             self._controller = Controller(stepper, self.tangents or Estimate())
         controller, switches = self._controller, None

@@ -44,8 +44,10 @@ class Stepper:
 
     def __init__(self, problem: Problem, method: Method, t: float, y: Array, fixed: bool) -> None:
         self.problem, self.method, self.stats = problem, method, problem.stats
-        self._rhs, self._described, self._floored = problem.rhs, None, problem.rhs.floor is not None
+        self._rhs, self._floored = problem.rhs, problem.rhs.floor is not None
         self._fixed = fixed
+        self.fresh: bool = True
+        self._described: object = None
         self.amendments: list[Callable[[Stepper], None]] = []
         self._schemes: Schemes | None = None
         self._postprocessor: Postprocessor | None = None
@@ -211,7 +213,9 @@ class Stepper:
     def _postprocess(self) -> None:
         assert self._postprocessor is not None
         step, interval = self.output(), self.interval(self.t_old, self.t)
-        series = self._postprocessor(interval, step.record[:-2], *step.record[-2:], self.was_fresh)
+        series = self._postprocessor(
+            interval, step.record[:-2], step.record[-2], step.record[-1], self.was_fresh
+        )
         step.dense = np.vstack([series, step.record[-2:]])
 
     def bridge(self, end: float, y: Array) -> None:
