@@ -20,7 +20,7 @@ from work_precision import take_turns
 from vtd_ivp import Model, VTDMethod
 
 RTOL = 1e-6
-MULTIGRID_RTOL = 1e-4
+MULTIGRID_RTOL = 1e-3
 
 
 def small_times(names: list[str]) -> list[float]:
@@ -37,15 +37,15 @@ def multigrid(points: int) -> tuple[float, float]:
     """Return the seconds and the largest error."""
     import pyamg
 
-    model, times = Cube(points), np.linspace(0, 2, 5)
+    model, times = Cube(points), np.linspace(0, 0.2, 3)
 
     def preconditioner(t: float, y: np.ndarray, gamma: float) -> Callable:
         matrix = sparse.identity(len(y), format="csr") - gamma * model.jac(t, y)
-        return pyamg.smoothed_aggregation_solver(matrix).aspreconditioner()
+        return pyamg.ruge_stuben_solver(matrix).aspreconditioner()
 
     start = perf_counter()
     result = solve_ivp(
-        model.fun, (0, 2), model.problem.y0, VTDMethod, times, jac=model.jac,
+        model.fun, (0, 0.2), model.problem.y0, VTDMethod, times, jac=model.jac,
         preconditioner=preconditioner, rtol=MULTIGRID_RTOL, atol=MULTIGRID_RTOL,
     )  # fmt: skip
     return perf_counter() - start, abs(result.y - model.exact(times)).max()

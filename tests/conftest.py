@@ -4,6 +4,20 @@ import pytest
 
 from vtd_ivp import HAS_KERNEL, VTDMethod, _compiled
 
+QUICK = (
+    "test_engines",
+    "test_compatibility",
+    "test_everyday",
+    "test_random_programs",
+    "test_native",
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.stem in QUICK or "test_all_combinations" in item.name:
+            item.add_marker("quick")
+
 
 def choose_engine(name, monkeypatch):
     if name == "numpy":

@@ -6,14 +6,18 @@ from everyday_models import MODELS
 
 from vtd_ivp import HAS_KERNEL, VTDSolution
 
-# These magnify the errors of the steps by so much, with any solver.
-AMPLIFYING = {}
+# The star ends where its pressure, which is below `atol` there, reaches zero. That place, and so
+# the potential beyond it, moves by more than the tolerance with any change of the steps.
+AMPLIFYING = {"neutron_star": 100}
+LONG = ("soliton", "squid_axon", "phone_battery", "gold_foil", "oregonator")
 
 
 @pytest.mark.parametrize("jit", [False, True])
 @pytest.mark.parametrize("name", MODELS)
 def test_within_ten_tolerances(name, jit):
     model = MODELS[name]
+    if not HAS_KERNEL and name in LONG:
+        pytest.skip("takes seconds without the kernel")
     if jit and name == "soliton":
         with pytest.warns(UserWarning, match="called plainly"):
             res = everyday.run(model, jit=True)

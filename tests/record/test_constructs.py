@@ -66,6 +66,8 @@ np.array([[y[0], 1], [2, y[1] * t]]).ravel()
 np.array(list(map(float, y))) * float(t)
 np.asarray([y[:2], y[2:] ** 2]).flatten()
 np.concatenate([y[1:], [t]]) + np.roll(y, 1) + np.hstack((0, np.diff(y)))
+np.hstack([y[0] * t, 1, y[2:]]) + np.stack([t, y[0], y[1], 2.0]) + np.vstack([t, y[:3, None]])[:, 0]
+np.diff(y, prepend=y[-1]) + np.diff(y, append=t) + np.column_stack([t, y[0], 1, y[2]])[0]
 np.r_[y[0], y[1:3] * 2, 1.0] + np.append(y[:3], t) + np.pad(y[1:3], 1)
 y[[3, 1, 1, 0]] + y[np.array([0, 0, 2, 2])] + y[::-1] + np.take(y, [1, 2, 3, 0])
 y * np.sum(y) + y.sum() + sum(y) + np.mean(y) + y.mean() + np.prod(y) + math.fsum(y)

@@ -16,7 +16,17 @@ cdef extern from "Python.h":
     void *PyMem_Calloc(size_t, size_t)
 
 cdef object intp = np.intp, ascontiguousarray = np.ascontiguousarray
-cdef index_t SMALLEST_BLOCK = 512  # doubles; smaller buffers share one allocation
+
+cdef extern from *:
+    """
+    /* In doubles. Smaller buffers share one allocation, unless a sanitizer is to tell them apart. */
+    #ifdef __SANITIZE_ADDRESS__
+    #define SMALLEST_BLOCK 0
+    #else
+    #define SMALLEST_BLOCK 512
+    #endif
+    """
+    const index_t SMALLEST_BLOCK
 
 
 cdef double *data_of(object array) except NULL:

@@ -206,8 +206,12 @@ def call(function: Any, args: Any, options: dict[str, Any]) -> Any:
     if not symbolic and function not in STRUCTURAL:
         return adopt(function(*constant(args), **_constants(options)))
     # What such code cannot do with symbols it raises, so it may be tried.
-    args = [objects(arg) if isinstance(arg, Symbol) else bare(arg) for arg in args]
-    return adopt(function(*args, **{name: bare(option) for name, option in options.items()}))
+    options = {name: _operand(option) for name, option in options.items()}
+    return adopt(function(*map(_operand, args), **options))
+
+
+def _operand(thing: Any) -> Any:
+    return objects(thing) if isinstance(thing, Symbol) else bare(thing)
 
 
 def require_writable(array: np.ndarray) -> None:

@@ -168,6 +168,10 @@ def _sinc(x: Any) -> Any:
     return each(lambda x: select(x == 0, 1.0, np.sin(math.pi * x) / (math.pi * x)), x)
 
 
+def _stacked(function: Any, parts: Any, *args: Any, **options: Any) -> Any:
+    return as_array(function([objects(part) for part in parts], *args, **options))
+
+
 _MAKERS: dict[Any, Any] = {
     **dict.fromkeys((np.array, np.copy), partial(_array, True, 0)),
     np.asarray: partial(_array, False, 0),
@@ -207,6 +211,7 @@ _RULES: dict[Any, Any] = {
     **dict.fromkeys((np.round, np.around), lambda a, decimals=0: each(round, a, decimals)),
     np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: abs(as_array(a) - b) <= atol + rtol * abs(b),
     np.nan_to_num: _nan_to_num,
+    **{f: partial(_stacked, f) for f in (np.stack, np.hstack, np.vstack, np.column_stack)},
     np.sinc: _sinc,
     np.gradient: _gradient,
     np.interp: tables.interp,
