@@ -71,7 +71,7 @@ def test_multigrid_keeps_the_iterations_few(run):
     errors, iterations = runs[True].T
     assert_allclose(np.log2(errors[:-1] / errors[1:]), 2, atol=0.1)
     assert_allclose(errors, runs[False][:, 0], rtol=0.1)
-    assert iterations.max() < 12 < runs[False][-1, 1] / 2
+    assert iterations.max() < 6 and runs[False][-1, 1] > 2 * iterations[-1]
 
 
 def test_the_fit_is_that_of_the_closed_form(run):

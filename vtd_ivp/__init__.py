@@ -1,6 +1,7 @@
 """Variational time discretizations VTD(r, k) for ``scipy.integrate.solve_ivp``.
 
-Pass ``method=VTDMethod`` to solve stiff systems ``M y' = F(t, y)``. The module
+Pass ``method=VTDMethod`` to solve stiff systems ``M y' = F(t, y)``, and ``jit=True`` to have
+F recorded. `Model` serves repeated solves, sensitivities and ensembles. The module
 `vtd_ivp.precise`, which needs mpmath, runs the same methods in any precision.
 """
 

@@ -34,32 +34,50 @@ class VTDMethod(OdeSolver):
 
     An implicit method of any order for stiff problems and DAEs, whose dense output meets the
     tolerance. Pass the class to `scipy.integrate.solve_ivp` as ``method``, and its options as
-    keywords. A subclass may set `r` and `k` as class attributes.
+    keywords. A subclass may set `r` and `k` as class attributes. The options come in this order:
+
+    ================== ==========================================================================
+    The problem        `mass`, `var_index`, `nonnegative`, `tstops`
+    Accuracy and speed `rtol`, `atol`, `jit`
+    The Jacobian       `jac`, `jac_sparsity`, `lband`, `uband`, `vectorized`
+    Linear systems     `linear_solver`, `preconditioner`, `workers`, `comm`
+    Step sizes         `first_step`, `max_step`, `min_step`, `fixed_step`, `mesh`
+    Watching a run     `max_steps`, `callback`, `progress`
+    The scheme         `r`, `k`, `fun_taylor`, `quadrature`, `postprocess`, `correction`,
+                       `cascade`
+    ================== ==========================================================================
 
     Parameters
     ----------
-    fun : callable
-        Right-hand side ``fun(t, y)``, real or complex like `y0`, or an `AffineRHS`.
+    fun : callable or scipy.LowLevelCallable
+        Right-hand side ``fun(t, y)``, real or complex like `y0`, or an `AffineRHS`. Machine code
+        has the type ``int (double t, double *y, double *out, void *user_data)`` and takes no
+        ``args``; a result other than 0 counts like NaN.
     t0 : float
         Initial time.
     y0 : array_like, shape (n,)
         Initial state. With a singular `mass` an inconsistent one is corrected, with a warning.
     t_bound : float
         Final time, which may be infinite or lie before `t0`.
-    r : int or None, optional
-        Polynomial degree, at most 12. By default the solver chooses.
-    k : int, optional
-        Regularity, from 0 to ``r + 1``. The default 0 is discontinuous Galerkin, and 1 is
-        continuous Galerkin-Petrov. The order is ``2 r - k + 1`` at the mesh points and ``r + 2``
-        between them, and the dense output has ``(k + 1) // 2`` continuous derivatives. Only even
-        `k` damps stiff components.
-    mass : array_like, sparse matrix or callable, optional
+    mass : array_like, sparse matrix, LinearOperator or callable, optional
         The matrix M, of shape (n, n) or, for a diagonal, (n,); or a function ``mass(t, y)``,
         which does not receive ``args``. A singular or varying one needs ``k = 0``.
+    var_index : array_like, shape (n,), optional
+        For a DAE of index 2 or 3, the index of each variable.
+    nonnegative : bool or array_like, optional
+        True, indices or a mask: components that are never negative, in calls of `fun` or in the
+        output. One that the equations would drive below zero is held there.
+    tstops : array_like, optional
+        Times that steps hit exactly and where `fun` may jump. Those outside the span are
+        ignored. They are added to a fixed mesh.
     rtol, atol : float or array_like, optional
         Each component's error estimate is kept below ``atol + rtol * abs(y)``. The defaults are
         1e-3 and 1e-6.
-    jac : array_like, sparse matrix or callable, optional
+    jit : bool, optional
+        Record `fun`, which must then be free of side effects, and run the recording in its
+        place. That also gives the exact Jacobian, and stops at all switches in time. A `fun` that
+        cannot be recorded is called plainly, with a warning.
+    jac : array_like, sparse matrix, LinearOperator or callable, optional
         Jacobian of `fun`, constant or as ``jac(t, y)``. By default it is found by differences.
     jac_sparsity : array_like or sparse matrix, optional
         Where the Jacobian may be nonzero; ignored if `jac` is given. Without it, a system of 40
@@ -69,6 +87,26 @@ class VTDMethod(OdeSolver):
         packed as for LSODA: ``packed[uband + i - j, j] = jac[i, j]``.
     vectorized : bool, optional
         Whether `fun` takes states as columns, shape (n, m). It speeds up only differences.
+    linear_solver : {"direct", "krylov"} or callable, optional
+        Whether to factorise or to iterate. By default the solver chooses; a LinearOperator,
+        `preconditioner` and `comm` imply "krylov". Without `jac` or a pattern, that takes
+        products by differences and stores no matrix.
+
+        A function ``linear_solver(matrix)`` returns one that solves ``matrix @ x = b`` and returns
+        ``x`` or ``(x, info)``. The matrix is ``shift * M - h * J``, real or complex, and a CSC
+        array if M and J are sparse. If either function raises LinAlgError, RuntimeError or
+        ArithmeticError, or the solution is poor, the step is tried again with a smaller size.
+    preconditioner : callable, optional
+        ``preconditioner(t, y, gamma)`` returns a function that roughly solves
+        ``(M - gamma * J) @ x = b``. All of that is real for a real problem. It does not receive
+        ``args``, and the same three errors cost a retry.
+    workers : int, optional
+        Threads for the sparse factors or a custom solver, on whose number no result depends. By
+        default large sparse systems use all cores. If it is given, the solver does not choose to
+        iterate.
+    comm : mpi4py.MPI.Intracomm, optional
+        The ranks over which the state is spread. `y0`, `fun`, the tolerances and the operators
+        are then this rank's part. It needs ``k = 0`` and a constant, regular `mass`.
     first_step, max_step, min_step : float, optional
         The first step size, and bounds on all. A run that needs a step below `min_step` fails.
     fixed_step : float, optional
@@ -76,9 +114,6 @@ class VTDMethod(OdeSolver):
         then runs to rounding level unless `rtol` or `atol` is given.
     mesh : array_like, optional
         Like `fixed_step`, with these mesh points from `t0` to `t_bound`.
-    tstops : array_like, optional
-        Times that steps hit exactly and where `fun` may jump. Those outside the span are
-        ignored. They are added to a fixed mesh.
     max_steps : int, optional
         The run stops with status -1 after this many steps.
     callback : callable, optional
@@ -87,21 +122,18 @@ class VTDMethod(OdeSolver):
         If it returns True or raises StopIteration, the run stops with status -1.
     progress : bool, optional
         Show a progress bar. This needs tqdm.
-    var_index : array_like, shape (n,), optional
-        For a DAE of index 2 or 3, the index of each variable.
-    linear_solver : callable, optional
-        ``linear_solver(matrix)`` returns a function that solves ``matrix @ x = b`` and returns
-        ``x`` or ``(x, info)``. The matrix is ``shift * M - h * J``, real or complex, and a CSC
-        array if M and J are sparse. If either function raises LinAlgError, RuntimeError or
-        ArithmeticError, or the solution is poor, the step is tried again with a smaller size.
-    workers : int, optional
-        Threads for the sparse or custom shifted systems. By default large sparse systems use
-        all cores. Results do not depend on it.
+    r : int or None, optional
+        Polynomial degree, at most 12. By default the solver chooses.
+    k : int, optional
+        Regularity, from 0 to ``r + 1``. The default 0 is discontinuous Galerkin, and 1 is
+        continuous Galerkin-Petrov. The order is ``2 r - k + 1`` at the mesh points and ``r + 2``
+        between them, and the dense output has ``(k + 1) // 2`` continuous derivatives. Only even
+        `k` damps stiff components.
     fun_taylor : callable, optional
         ``fun_taylor(t, Y)`` returns the Taylor coefficients in ``s`` of
         ``fun(t + s, Y[0] + Y[1] s + Y[2] s**2 + ...)``, in the shape (m, n) of ``Y``. It does
-        not receive ``args``. By default, ``k >= 2`` gets them from Taylor arithmetic or by
-        sampling.
+        not receive ``args``. By default, ``k >= 2`` gets them from a recording, from Taylor
+        arithmetic or by sampling.
     quadrature : int, optional
         Integrate with this many Gauss points, at least ``r + 1 - (k + 1) // 2``, in place of the
         assigned rule Q(r, k).
@@ -118,7 +150,9 @@ class VTDMethod(OdeSolver):
     Attributes
     ----------
     n, status, t_bound, direction, t, y, t_old, step_size, nfev, njev, nlu
-        As in `scipy.integrate.OdeSolver`. Each shifted system counts in ``nlu``.
+        As in `scipy.integrate.OdeSolver`. Each shifted system counts in ``nlu``, and so does each
+        preconditioner. Products by differences count in ``nfev``. Assigning to `t`, `y`,
+        `t_bound` or `max_step`, or changing `y` in place, restarts the solver from there.
 
     References
     ----------

@@ -179,25 +179,35 @@ def test_columns_of_a_group_share_no_row(seed):
 
 
 @pytest.mark.parametrize("k", [0, 2])
-def test_a_large_sparse_mass_is_never_dense(k):
+@pytest.mark.parametrize("solver, name", [("direct", "sparse"), ("krylov", "krylov")])
+def test_a_large_sparse_mass_is_never_dense(solver, name, k):
     matrix, mode, rate = laplacian_2d(70)
     mass = sparse.eye(4900) - matrix / (20 * 71**2)
     tracemalloc.start()
     try:
         res = solved(
-            lambda t, y: -(matrix @ y), (0, 0.1), mode, k=k, mass=mass, jac_sparsity=matrix
+            lambda t, y: -(matrix @ y),
+            (0, 0.1),
+            mode,
+            k=k,
+            mass=mass,
+            jac_sparsity=matrix,
+            linear_solver=solver,
         )
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert peak < 4900**2 * 8 / 8 and res.vtd.stats["linear_algebra"] == "sparse"
+    assert peak < 4900**2 * 8 / 8 and res.vtd.stats["linear_algebra"] == name
     assert_allclose(res.y[:, -1], mode * np.exp(-0.1 * rate / (1 - rate / (20 * 71**2))), atol=1e-4)
 
 
 def test_workers_change_nothing_and_leave_nothing():
     problem, threads = brusselator_2d(32), threading.active_count()
     blas_threads = threadpool_info()
-    runs = [published(problem, 1e-5, workers=workers, r=5) for workers in (1, 2, 5, None)]
+    runs = [
+        published(problem, 1e-5, workers=workers, r=5, linear_solver="direct")
+        for workers in (1, 2, 5, None)
+    ]
     assert runs[0].vtd.stats["linear_algebra"] == "sparse"
     for res in runs[1:]:
         assert_array_equal(res.y, runs[0].y)

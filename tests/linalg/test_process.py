@@ -42,7 +42,7 @@ def test_superlu_out_of_memory_keeps_the_steps(error, monkeypatch, both_paths):
         return real(*args, **options)
 
     monkeypatch.setattr(layout, "splu", failing)
-    res = solve(lambda t, y: -(matrix @ y), (0, 10), mode, jac=-matrix, r=3)
+    res = solve(lambda t, y: -(matrix @ y), (0, 10), mode, jac=-matrix, r=3, linear_solver="direct")
     assert res.status == -1 and "out of memory" in res.message and "singular" not in res.message
     assert len(res.t) > 1
 

@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from support import bounded, solved
 
+from vtd_ivp import HAS_KERNEL
+
 pytestmark = [
     pytest.mark.usefixtures("all_paths"),
     pytest.mark.filterwarnings("ignore:`y0` is inconsistent"),
@@ -110,6 +112,8 @@ def test_a_stiff_coupling_beyond_the_guessed_pattern():
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("speed, rtol", [(1, 1e-3), (10, 1e-3), (10, 1e-7), (50, 1e-4)])
 def test_a_singular_mass_that_turns(speed, rtol, form, all_paths):
+    if all_paths == "numpy" and HAS_KERNEL:
+        pytest.skip("a varying mass matrix runs on NumPy in any case")
     if all_paths == "numpy":
         pytest.skip("a varying mass matrix never uses the kernel")
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from grids import allen_cahn
 from scipy.linalg import expm
 from support import solved
 
@@ -16,9 +15,10 @@ def test_steps_that_max_step_sets_take_few_calls():
 
 
 def test_a_large_problem_that_is_not_stiff_needs_no_factors():
-    problem = allen_cahn(12)
-    res = solved(problem.fun, (0, 5), problem.y0, rtol=1e-7, atol=1e-7)
-    assert res.njev <= 1 and res.nlu <= 4
+    matrix = np.random.default_rng(0).standard_normal((100, 100)) / 10
+    res = solved(lambda t, y: (matrix - matrix.T) @ y, (0, 5), np.ones(100), rtol=1e-7, atol=1e-7)
+    assert res.njev == res.nlu == 0
+    assert np.allclose(res.y[:, -1], expm(5 * (matrix - matrix.T)).sum(axis=1), atol=1e-6)
 
 
 def test_a_stiff_complex_fun_need_not_be_holomorphic():

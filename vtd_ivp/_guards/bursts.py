@@ -27,6 +27,8 @@ WIDER = 3.0
 # Defects count from this many times the last coefficient per node, once they add up to this error.
 DEFECT = 4.0
 HARM = 0.1
+# One this many times larger counts in full: a Jacobian from within the feature makes it look small.
+STARK = 1e3
 # Whether `fun` depends on the time is tested in so many steps after a failure has hinted at it, and
 # while it does, whenever the step has grown this much. It is tested
 TESTS = 4
@@ -98,7 +100,7 @@ class Bursts(Guard):
             ):
                 return 1.0
             defect = self._stepper.corrector.defect(x)
-            harm += 0.0 if defect <= usual else gap * defect
+            harm += 0.0 if defect <= usual else defect if defect > STARK * usual else gap * defect
             if not harm <= HARM:
                 self._suspect = t + x * h
                 return x

@@ -37,7 +37,7 @@ class Model:
         recorded is called plainly, with one warning. If a value that it reads changes between
         solves, it is recorded again.
     **options
-        Those of `VTDMethod`. Arrays among them are copied. A function `jac` gets `p` too.
+        Those of `VTDMethod` but `comm`. Arrays among them are copied. A function `jac` gets `p` too.
 
     See Also
     --------
@@ -119,7 +119,7 @@ class Model:
         ValueError
             For a wrong shape, a value that is not finite or an unknown option; and for
             `sensitivities` with a complex state, ``k > 0``, a variant of the method, a varying
-            mass matrix, an index above 1, `nonnegative` or a fixed mesh.
+            mass matrix, an index above 1, `nonnegative`, a fixed mesh or Krylov solves.
         """
         task = _task(t_span, y0, p, 1, t_eval, dense_output, events, sensitivities, options)
         outcome = self._solver.solve(task, self._solver.settings(task, options))

@@ -40,10 +40,12 @@ class VTDSolution(OdeSolution):
         step keeps this below ``atol + rtol * abs(y)``.
     stats : dict
         ``nfev``, ``njev`` and ``nlu`` as in SciPy; ``steps`` accepted and ``rejected`` for their
-        error; ``newton_iterations`` and ``newton_failures``; ``derivative_source``, which is
-        ``"fun_taylor"``, ``"taylor"``, ``"sampling"`` or None if none was needed;
-        ``linear_algebra``, which is ``"dense"``, ``"banded"``, ``"sparse"`` or ``"custom"``;
-        and ``kernel``, whether the compiled kernel made the steps.
+        error; ``newton_iterations`` and ``newton_failures``; ``linear_iterations`` of Krylov
+        solves, each for all shifts together; ``derivative_source``, which is ``"fun_taylor"``,
+        ``"taylor"``, ``"sampling"`` or None if none was needed; ``linear_algebra``, the last in
+        use of ``"dense"``, ``"banded"``, ``"sparse"``, ``"krylov"`` and ``"custom"``; ``kernel``,
+        whether the compiled kernel made the steps; and ``jit``, whether it ran a recording of
+        `fun` throughout.
 
     Notes
     -----

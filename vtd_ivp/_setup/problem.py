@@ -96,7 +96,8 @@ def build_problem(
 
 def _may_iterate(problem: Problem, settings: Settings) -> bool:
     """Tell whether a residual safely bounds the error, and a failed solve costs only a retry."""
-    return problem.rhs.dtype.kind == "f" and not problem.mass.singular and settings.mesh is None
+    bounded = problem.rhs.dtype.kind == "f" and not problem.mass.singular
+    return bounded and settings.mesh is None and settings.workers is None  # those are for factors
 
 
 def _mass(settings: Settings, rhs: RightHandSide, t0: float, y0: Array) -> Mass:
