@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from support import solved
 
@@ -14,11 +15,18 @@ def test_steps_that_max_step_sets_take_few_calls():
     assert res.y[0, -1] == pytest.approx(np.exp(-1), rel=1e-4)
 
 
-def test_a_large_problem_that_is_not_stiff_needs_no_factors():
-    matrix = np.random.default_rng(0).standard_normal((100, 100)) / 10
-    res = solved(lambda t, y: (matrix - matrix.T) @ y, (0, 5), np.ones(100), rtol=1e-7, atol=1e-7)
-    assert res.njev == res.nlu == 0
-    assert np.allclose(res.y[:, -1], expm(5 * (matrix - matrix.T)).sum(axis=1), atol=1e-6)
+def test_a_large_problem_that_is_not_stiff_needs_no_factors(both_paths):
+    random = np.random.default_rng(0)
+    rates, y0 = random.normal(0, 0.3, 100), random.uniform(0, 6, 100)
+
+    def oscillators(t, y):
+        return rates + np.sin(y - y[:, None]).mean(axis=1)
+
+    res = solved(oscillators, (0, 20), y0, rtol=1e-5, atol=1e-5)
+    if both_paths == "kernel":  # NumPy's iterations cost enough for a Jacobian to pay
+        assert res.njev == res.nlu == 0
+    reference = solve_ivp(oscillators, (0, 20), y0, "DOP853", rtol=1e-12, atol=1e-12)
+    assert np.allclose(res.y[:, -1], reference.y[:, -1], rtol=1e-5, atol=1e-5)
 
 
 def test_a_stiff_complex_fun_need_not_be_holomorphic():

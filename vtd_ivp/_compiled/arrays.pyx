@@ -87,7 +87,7 @@ cdef int read_rows(object array, double *stages, index_t n, int width, int rows)
 
 cdef int read_vector(object array, double *out, index_t n) except -1:
     if not read_exact(array, False, n, 1, out):
-        read_rows(array[None], out, n, 1, 1)
+        read_rows(array[None, ...], out, n, 1, 1)
     return 0
 
 

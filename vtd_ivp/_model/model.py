@@ -37,7 +37,8 @@ class Model:
         recorded is called plainly, with one warning. If a value that it reads changes between
         solves, it is recorded again.
     **options
-        Those of `VTDMethod` but `comm`. Arrays among them are copied. A function `jac` gets `p` too.
+        Those of `VTDMethod` but `comm`. Arrays among them are copied. A function `jac` also
+        gets `p`.
 
     See Also
     --------

@@ -10,6 +10,8 @@ cdef int QUOTIENT, REMAINDER, ROUND, SELECT, SUBTRACT, ZERO, NUMPY, TRUTH
 cdef class Symbol:
     cdef readonly Path path
 
+    cpdef binary(self, int op, number, bint swap)
+
 
 cdef class Value(Symbol):
     cdef readonly int node, kind

@@ -75,6 +75,34 @@ class Symbol:
         """As for NumPy's scalars."""
         return self.path.numpy.as_array(self).astype(dtype)[()]
 
+    def binary(self, op: int, number: Any, swap: bool) -> Any:
+        """Apply an operation with this as the first operand, or as the second if `swap`."""
+        raise NotImplementedError
+
+    def __add__(self, other: Any) -> Any:
+        return self.binary(ADD, other, False)
+
+    def __radd__(self, other: Any) -> Any:
+        return self.binary(ADD, other, True)
+
+    def __sub__(self, other: Any) -> Any:
+        return self.binary(SUBTRACT, other, False)
+
+    def __rsub__(self, other: Any) -> Any:
+        return self.binary(SUBTRACT, other, True)
+
+    def __mul__(self, other: Any) -> Any:
+        return self.binary(MULTIPLY, other, False)
+
+    def __rmul__(self, other: Any) -> Any:
+        return self.binary(MULTIPLY, other, True)
+
+    def __truediv__(self, other: Any) -> Any:
+        return self.binary(DIVIDE, other, False)
+
+    def __rtruediv__(self, other: Any) -> Any:
+        return self.binary(DIVIDE, other, True)
+
 
 def make(path: Path, node: int, kind: int) -> Value:
     """Return the symbol of a node."""
@@ -110,7 +138,7 @@ class Value(Symbol):
         return make(self.path, self.path.tape.apply(op, self.node, 0, 0), self.kind & NUMPY)
 
     def binary(self, op: int, number: Any, swap: bool) -> Any:
-        """Apply an operation with this as the first operand, or as the second if `swap`."""
+        """See `Symbol`."""
         other = lift(self.path, number)
         if other is None:
             return self._wider(op, number, swap)
@@ -156,30 +184,6 @@ class Value(Symbol):
             return NotImplemented
         node = self.path.tape.apply(op, self.node, other.node, 0)
         return make(self.path, node, self.kind | other.kind)
-
-    def __add__(self, other: Any) -> Any:
-        return self.binary(ADD, other, False)
-
-    def __radd__(self, other: Any) -> Any:
-        return self.binary(ADD, other, True)
-
-    def __sub__(self, other: Any) -> Any:
-        return self.binary(SUBTRACT, other, False)
-
-    def __rsub__(self, other: Any) -> Any:
-        return self.binary(SUBTRACT, other, True)
-
-    def __mul__(self, other: Any) -> Any:
-        return self.binary(MULTIPLY, other, False)
-
-    def __rmul__(self, other: Any) -> Any:
-        return self.binary(MULTIPLY, other, True)
-
-    def __truediv__(self, other: Any) -> Any:
-        return self.binary(DIVIDE, other, False)
-
-    def __rtruediv__(self, other: Any) -> Any:
-        return self.binary(DIVIDE, other, True)
 
     def __floordiv__(self, other: Any) -> Any:
         return self.binary(QUOTIENT, other, False)
@@ -366,7 +370,7 @@ class Complex(Symbol):
         self.re, self.im = re.node, im.node
 
     def binary(self, op: int, number: Any, swap: bool) -> Any:
-        """See `Value`."""
+        """See `Symbol`."""
         other, tape = as_complex(self.path, number), self.path.tape
         if other is None or op > DIVIDE:
             return NotImplemented
@@ -384,30 +388,6 @@ class Complex(Symbol):
         crossed = tape.apply(op, a.re, b.im, 0), tape.apply(op, a.im, b.re, 0)
         re = tape.apply(SUBTRACT, straight[0], straight[1], 0)
         return pair(self.path, re, tape.apply(ADD, crossed[0], crossed[1], 0))
-
-    def __add__(self, other: Any) -> Any:
-        return self.binary(ADD, other, False)
-
-    def __radd__(self, other: Any) -> Any:
-        return self.binary(ADD, other, True)
-
-    def __sub__(self, other: Any) -> Any:
-        return self.binary(SUBTRACT, other, False)
-
-    def __rsub__(self, other: Any) -> Any:
-        return self.binary(SUBTRACT, other, True)
-
-    def __mul__(self, other: Any) -> Any:
-        return self.binary(MULTIPLY, other, False)
-
-    def __rmul__(self, other: Any) -> Any:
-        return self.binary(MULTIPLY, other, True)
-
-    def __truediv__(self, other: Any) -> Any:
-        return self.binary(DIVIDE, other, False)
-
-    def __rtruediv__(self, other: Any) -> Any:
-        return self.binary(DIVIDE, other, True)
 
     def __pow__(self, other: Any, modulus: None = None) -> Any:
         if as_complex(self.path, other) is None:
