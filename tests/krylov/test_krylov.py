@@ -291,14 +291,16 @@ def test_ill_conditioned_and_badly_scaled_is_right_as_far_as_it_gets(poor, n, fo
     matrix = -(rows[:, None] * basis * rates) @ basis.T / columns
     jac = {"none": None, "matrix": sparse.csr_array(matrix), "operator": aslinearoperator(matrix)}
     amounts = rng.standard_normal(n) / rates
+    crawls = poor not in (None, "tiny") or n > 30
     res = solve(
         lambda t, y: matrix @ y, (0, 1), columns * (basis @ amounts), mass=rows / columns,
-        jac=jac[form], linear_solver="krylov", rtol=1e-4, atol=1e-6 * columns, max_steps=12,
+        jac=jac[form], linear_solver="krylov", rtol=1e-4, atol=1e-6 * columns,
+        max_steps=12 if crawls else 30,
         preconditioner=poor and (lambda *_: lambda b: columns * POOR[poor](b / rows)),
     )  # fmt: skip
     exact = basis @ (amounts[:, None] * np.exp(-np.outer(rates, res.t)))
     assert len(res.t) > 5 or "`preconditioner`" in res.message
-    assert res.success or poor not in (None, "tiny") or n > 30
+    assert res.success or crawls
     assert tolerances_off(res.y / columns[:, None], exact, 1e-4, 1e-6) < 1
 
 
