@@ -1,6 +1,9 @@
 """Models in the styles of public programs, against references from SciPy's methods."""
 
+from dataclasses import replace
+
 import everyday
+import numpy as np
 import pytest
 from everyday_models import MODELS
 
@@ -25,3 +28,9 @@ def test_within_ten_tolerances(name, jit):
         res = everyday.run(model, jit=jit, dense_output=True)
         assert VTDSolution(res.sol).stats["jit"] == (jit and HAS_KERNEL)
     assert everyday.error(model, res.y) < AMPLIFYING.get(name, 10)
+
+
+def test_the_edge_of_the_star_is_mostly_placed_well():
+    star = MODELS["neutron_star"]
+    models = [replace(star, rtol=star.rtol * factor) for factor in np.linspace(0.6, 1.4, 15)]
+    assert np.median([everyday.error(each, everyday.run(each).y) for each in models]) < 25

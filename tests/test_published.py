@@ -43,7 +43,7 @@ def test_index_one_daes(name, digits, all_paths):
     assert end_error(PROBLEMS[name], res, 10.0**-digits) < 10
 
 
-@pytest.mark.parametrize("digits", range(3, 9))
+@pytest.mark.parametrize("digits", range(3, 10))
 def test_andrews_squeezer(digits):
     rtol = 10.0**-digits
     res = published(ANDREWS, rtol)

@@ -79,6 +79,23 @@ def test_same_norms_and_polynomials(options, r, k, points):
         assert_allclose(series, expected_series, atol=1e-10)
 
 
+@pytest.mark.parametrize("which", [0, 1])
+def test_a_wild_prediction_is_not_taken_for_rounding_noise(which):
+    y0 = HIRES.y0 + 0.01
+    equations, both = engines(y0, r=3, jac=HIRES.jac)
+    polynomial, corrector = both[which].polynomial, both[which].corrector
+    polynomial.use(equations)
+    corrector.use(equations)
+    polynomial.confine(0.0, 1.0)
+    polynomial.start(y0, False)
+    polynomial.predict(0.0, 0.1)
+    assert corrector.linearize((0.5,)) and corrector.factor()
+    polynomial.set_unknowns(np.full((4, 8), 1e60))
+    corrector.gauge()
+    polynomial.set_unknowns(np.full((4, 8), 1e-3))
+    assert polynomial.moved(1.0) > 100
+
+
 def test_both_implement_the_whole_interface():
     for engine in engines(HIRES.y0)[1]:
         parts = engine.polynomial, engine.corrector, engine.probe

@@ -11,31 +11,26 @@ PERIOD, LOAD = 0.02, 1e3
 TIMES = np.linspace(0, 5 * PERIOD, 101)
 
 
-def source(t):
-    return np.sin(2 * np.pi * t / PERIOD)
-
-
-def rectifier(kind, volts, periods):
+def rectifier(kind, volts, periods, ohms=2, phase=0):
     """Return a rectifier whose capacitor discharges in so many periods, and its mass matrix."""
     capacity = periods * PERIOD / LOAD
 
     def fun(t, v):
-        drop = volts * (abs(source(t)) if kind == "bridge" else source(t)) - v[-1]
+        source = np.sin(2 * np.pi * t / PERIOD + phase)
+        drop = volts * (abs(source) if kind == "bridge" else source) - v[-1]
         if kind in ("ideal", "bridge"):
-            return [(max(drop - 0.7, 0) / 2 - v[0] / LOAD) / capacity]
+            return [(max(drop - 0.7, 0) / ohms - v[0] / LOAD) / capacity]
         with np.errstate(over="ignore"):
             diode = 1e-12 * np.expm1(drop / 0.026)
         if kind == "diode":
             return [(diode - v[0] / LOAD) / capacity]
-        return [(v[1] - v[0]) / 2 - v[0] / LOAD, diode - (v[1] - v[0]) / 2]
+        return [(v[1] - v[0]) / ohms - v[0] / LOAD, diode - (v[1] - v[0]) / ohms]
 
     return fun, [capacity, 0] if kind == "nodes" else [1]
 
 
-@pytest.mark.parametrize("volts, periods", [(5, 5), (24, 50), (325, 5), (325, 50)])
-@pytest.mark.parametrize("kind", ["diode", "ideal", "bridge", "nodes"])
-def test_no_conduction_period_is_skipped(kind, volts, periods, all_paths):
-    fun, mass = rectifier(kind, volts, periods)
+def check(kind, volts, periods, tolerances, **circuit):
+    fun, mass = rectifier(kind, volts, periods, **circuit)
     # SciPy needs a capacitor at the inner node, and steps too short to miss anything.
     inverse = 1 / np.maximum(mass, 1e-10)
     with np.errstate(all="ignore"):
@@ -43,12 +38,40 @@ def test_no_conduction_period_is_skipped(kind, volts, periods, all_paths):
             lambda t, v: inverse * fun(t, v), TIMES[[0, -1]], np.zeros(len(mass)), "LSODA", TIMES,
             rtol=1e-9, atol=1e-9, max_step=PERIOD / 500,
         ).y[0]  # fmt: skip
-    for rtol in (1e-3, 1e-4, 1e-5) if all_paths != "numpy" else (1e-3,):
+    for rtol in tolerances:
         res = solved(fun, TIMES[[0, -1]], np.zeros(len(mass)), mass=mass, t_eval=TIMES, rtol=rtol)
         assert abs(res.y[0] - reference).max() < 5 * rtol * volts
 
 
-@pytest.mark.parametrize("width", [1.0, 0.25])
+@pytest.mark.parametrize("volts, periods", [(5, 5), (5, 20), (24, 50), (325, 5), (325, 50)])
+@pytest.mark.parametrize("kind", ["diode", "ideal", "bridge", "nodes"])
+def test_no_conduction_period_is_skipped(kind, volts, periods, all_paths):
+    check(kind, volts, periods, (1e-3, 1e-4, 1e-5) if all_paths != "numpy" else (1e-3,))
+
+
+@pytest.mark.parametrize(
+    "kind, volts, periods, ohms, phase",
+    [
+        ("ideal", 6, 48, 0.4, 4.1),  # it rests until the first period
+        ("ideal", 29, 11, 0.9, 0.9),  # it starts within one
+        ("ideal", 46, 9, 1.6, 0.1),
+        ("ideal", 95, 17, 0.3, 6.0),
+        ("ideal", 318, 10, 3.7, 0),
+        ("bridge", 269, 4, 16, 0),
+        ("bridge", 47, 77, 0.4, 4.6),
+        ("diode", 7, 11, 1, 0),
+    ],
+)
+def test_other_circuits_and_phases(kind, volts, periods, ohms, phase):
+    check(kind, volts, periods, (1e-3, 1e-4), ohms=ohms, phase=phase)
+
+
+def test_watching_for_pulses_ends_after_a_long_quiet():
+    res = solved(lambda t, y: 10.0 * (t < 0.1) - y / 1e5, (0, 1e5), [0.0])
+    assert res.y[0, -1] == pytest.approx(np.exp(-1), rel=3e-3) and res.nfev < 4000
+
+
+@pytest.mark.parametrize("width", [1.0, 0.25, 0.1])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7])
 def test_daily_doses(width, rtol):
     res = solved(lambda t, y: (t % 24 < width) / width - y / 100, (0, 240), [0.0], rtol=rtol)

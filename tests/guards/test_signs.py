@@ -109,3 +109,12 @@ def test_a_wave_of_sign_changes_is_not_held_up():
 def test_a_function_that_is_undefined_at_zero_itself():
     res = solved(lambda t, y: -np.sin(y) / y, (0, 2), [1.0], rtol=1e-8)
     assert res.y[0, -1] < -0.8
+
+
+def test_a_state_of_many_signs_is_not_tested_for_ever():
+    levels = np.linspace(1, 100, 400)
+    jac = sparse.csr_array(([1.0, -1], ([0, 1], [1, 0])), shape=(402, 402))
+    res = solved(
+        lambda t, y: jac @ y - np.r_[0, 0, levels > 0], (0, 101), np.r_[1, 0, levels], jac=jac
+    )
+    assert np.allclose(res.y[2:, -1], levels - 101) and res.nfev < 500

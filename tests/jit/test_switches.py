@@ -192,7 +192,44 @@ def test_a_narrow_window_of_the_state_is_not_missed(window, both_paths):
     assert_allclose(res.y[:, -1], [100, 1], rtol=1e-6)
 
 
+@pytest.mark.parametrize("level", [0.9, 0.99, 0.9999])
+@pytest.mark.parametrize("kind", ["jump", "kink"])
+def test_a_switch_that_a_step_passes_and_passes_back(kind, level, both_paths):
+    if both_paths == "numpy":
+        pytest.skip("it takes the kernel")
+    angle = math.acos(level)
+    area = 2 * angle if kind == "jump" else 2 * (math.sin(angle) - level * angle)
+
+    def fun(t, y):
+        return [y[1], -y[0], (y[0] > level if kind == "jump" else max(y[0] - level, 0)) / area]
+
+    res = solved(fun, (0, 20 * math.pi), [0, 1, 0], **OPTIONS)
+    # An error in the amplitude counts 1 / (1 - level) times in the area.
+    assert_allclose(res.y[2, -1], 10, rtol=1e-6 / (1 - level))
+
+
+def test_harmless_switches_cost_few_calls():
+    res = solved(lambda t, y: [1, 1e-8 * np.floor(300 * y[0]) - y[1]], (0, 20), [0, 1], jit=True)
+    assert_allclose(res.y[1, -1], 3e-6 * 19, atol=1e-6)
+    assert res.nfev < 600
+
+
 def test_a_switch_in_the_state_is_the_end_of_a_step():
     res = solved(lambda t, y: -y if y[0] > 0.5 else -3 * y, (0, 2), [1.0], **OPTIONS)
     assert abs(res.t - math.log(2)).min() < 1e-7
     assert_allclose(res.y[0, -1], 0.5 * math.exp(-3 * (2 - math.log(2))), rtol=3e-7)
+
+
+def test_the_kinks_of_a_limiter_are_not_all_located(both_paths):
+    if both_paths == "numpy":
+        pytest.skip("it takes the kernel")
+
+    def burgers(t, u):
+        left, right = u - np.roll(u, 1), np.roll(u, -1) - u
+        slope = np.maximum(0, np.minimum(left, right)) + np.minimum(0, np.maximum(left, right))
+        flux = np.maximum(np.maximum(u + slope / 2, 0), -np.roll(u - slope / 2, -1)) ** 2 / 2
+        return (np.roll(flux, 1) - flux) * 60
+
+    res = solved(burgers, (0, 0.5), np.sin(2 * np.pi * np.arange(60) / 60) + 0.3, jit=True)
+    assert res.y[:, -1].mean() == pytest.approx(0.3) and res.y[:, -1].max() < 1.3
+    assert res.nfev < 4000

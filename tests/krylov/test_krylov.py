@@ -304,6 +304,19 @@ def test_ill_conditioned_and_badly_scaled_is_right_as_far_as_it_gets(poor, n, fo
     assert tolerances_off(res.y / columns[:, None], exact, 1e-4, 1e-6) < 1
 
 
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_an_elliptic_constraint_as_an_operator(tol):
+    matrix, mode, rate = laplacian_2d(8)
+    one, exact = sparse.identity(64), np.r_[mode, mode]
+    jac = sparse.bmat([[-one, one], [rate * one, -matrix]], format="csr")
+    res = solved(
+        lambda t, y: jac @ y + np.r_[np.cos(t) * mode, 0 * mode], (0, 3), 0 * exact,
+        mass=np.repeat([1, 0], 64), jac=aslinearoperator(jac), rtol=tol, atol=tol,
+    )  # fmt: skip
+    assert tolerances_off(res.y, np.outer(exact, np.sin(res.t)), tol, tol) < 1
+    assert res.nfev < 130
+
+
 def test_a_matrix_that_is_far_from_normal():
     n = 60
     matrix = sparse.diags([np.linspace(-1, -1e3, n), np.full(n - 1, 300.0)], [0, 1], format="csr")

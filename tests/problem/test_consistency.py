@@ -139,3 +139,13 @@ def test_a_singular_mass_that_turns_with_the_state():
 
     res = solved(bounded(fun, 5000), (0, 5), [0, 1], mass=mass, rtol=1e-6, atol=1e-6)
     assert_allclose(res.y, [np.sin(res.t), np.cos(2 * res.t)], atol=1e-5)
+
+
+@pytest.mark.parametrize("power", [2, 3])
+@pytest.mark.parametrize("atol", [1e-6, 1e-12])
+def test_a_flow_passes_through_its_singular_point(atol, power):
+    def fun(t, y):
+        return [y[1], y[1] * abs(y[1]) ** (power - 1) - t]
+
+    res = solved(fun, (-1, 1), [0, -1], mass=[1, 0], rtol=1e-6, atol=atol)
+    assert_allclose(res.y[:, -1], [0, 1], atol=1e-5)

@@ -69,12 +69,24 @@ def test_chattering_does_not_hang(y0):
     assert res.t[-1] == pytest.approx(y0 / 0.7, abs=0.01)
 
 
+def test_chattering_within_the_tolerance_does_not_hang_either():
+    res = solve(bounded(lambda t, y: 0.3 - np.sign(y + 1e-300), 100_000), (0, 5), [1.0], atol=1e-3)
+    assert res.status == -1 and "no headway" in res.message
+
+
 @pytest.mark.parametrize("factor", [0.0, -1.0, 30.0, 1e4, 1e9])
 def test_a_wrong_jacobian_gives_no_wrong_answer(factor):
     jac = np.diag([-1.0, -factor])
     res = solve(lambda t, y: -y, (0, 1), [1.0, 1.0], jac=jac, max_steps=3000, rtol=1e-6)
     assert_allclose(res.y, np.exp(-res.t) * np.ones((2, 1)), rtol=1e-4)
     assert res.success or factor > 1e3
+
+
+@pytest.mark.parametrize("factor", [1e4, 1e9])
+def test_an_iteration_that_creeps_leaves_no_error(factor):
+    jac = np.diag([-1.0, -factor])
+    res = solve(lambda t, y: -y, (0, 1), [1.0, 1.0], jac=jac, max_steps=3000, atol=1e-3)
+    assert tolerances_off(res.y, np.exp(-res.t), 1e-3, 1e-3) < 1
 
 
 def test_newton_errors_do_not_add_up_where_fun_is_not_holomorphic():

@@ -15,7 +15,6 @@ from .._scheme.arithmetic import DOUBLE
 
 cdef double TINY = DOUBLE.tiny, ROUNDING = EPS
 cdef double LEAST_TURN = 1 / constants.LARGEST_EXTRAPOLATION
-cdef double REPEATING_ROUNDINGS = constants.REPEATING_ROUNDINGS
 cdef double RESPONSE_ROUNDINGS = constants.RESPONSE_ROUNDINGS
 cdef double LARGEST_NOISE = constants.LARGEST_NOISE, NOISE_MEMORY = constants.NOISE_MEMORY
 
@@ -60,13 +59,14 @@ cdef class LaneCorrector(Corrector):
         cdef LanePolynomial polynomial = self.polynomial
         cdef Tables table = polynomial.table
         cdef double *response = polynomial.work
-        cdef double most = LARGEST_NOISE * self.noise * polynomial.state_size, place = 0
+        cdef double most = 0, place = 0
         cdef index_t c
         cdef int i
         if polynomial.noise == NULL:
             polynomial.noise = polynomial.memory.doubles(self.n)
         polynomial.write(1, False, self.a)
         for c in range(self.n):
+            most = max(most, LARGEST_NOISE * self.noise * fabs(polynomial.y[c]))
             self.a[c] = (self.noise * max(fabs(self.a[c]), fabs(polynomial.y[c]))
                          + ROUNDING * fabs(polynomial.data[c * table.width + table.end]
                                            * polynomial.end / polynomial.h))
@@ -136,7 +136,6 @@ cdef class LaneCorrector(Corrector):
     cdef double measure(self, bint first) noexcept:
         cdef LanePolynomial polynomial = self.polynomial
         cdef Tables table = polynomial.table
-        cdef double repeating = REPEATING_ROUNDINGS * self.noise * polynomial.state_size
         cdef double norm = 0, before = 0, remainder = 0, top = 0, size, scaled, turn
         cdef double *sizes = self.a
         cdef double *turns = self.b
@@ -151,7 +150,7 @@ cdef class LaneCorrector(Corrector):
             top = max(top, size / polynomial.leniency(c) if polynomial.excess else size)
             if not first:
                 before = max(before, self.sizes[c] * polynomial.inverse_scale[c])
-                turn = max(turns[c], (size if size <= repeating else size * LEAST_TURN) + TINY)
+                turn = max(turns[c], size * LEAST_TURN + TINY)
                 remainder = max(remainder, scaled * (size / turn))
             self.sizes[c] = size
         self.remainder = INFINITY if first else remainder

@@ -6,7 +6,7 @@ from .estimate cimport Estimate
 from .first_step cimport first_step
 from .step_size cimport StepSizeControl
 
-cdef double inf, EPS, STRETCH, IDLE, CHEAP_FACTORS, LEAST_SHRINK, SMALLEST_STEP, FEW_NUMBERS
+cdef double inf, EPS, IDLE, CHEAP_FACTORS, LEAST_SHRINK, SMALLEST_STEP, FEW_NUMBERS
 
 
 @cython.final

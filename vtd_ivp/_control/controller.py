@@ -12,8 +12,6 @@ from .estimate import Estimate
 from .first_step import first_step
 from .step_size import StepSizeControl
 
-# A step stretches this much to reach a stop.
-STRETCH = 1.05
 # Factors that cost fewer iterations are given up for a better degree.
 CHEAP_FACTORS = 2.0
 # With an estimate this small, something other than accuracy limits the step.
@@ -86,11 +84,8 @@ class Controller:
         room = abs(stop - t)
         if room <= size:
             return stop
-        if room < 2 * size and not self._given:
-            if room <= min(STRETCH * size, self.max_step):
-                return stop
-            if room >= 2 * self.min_step:
-                size = room / 2
+        if 2 * self.min_step <= room < 2 * size and not self._given:
+            size = room / 2
         end = t + self._direction * size
         if abs(end - t) > self.max_step:
             end = nextafter(end, t)
@@ -126,7 +121,7 @@ class Controller:
         if self._degrees is None or (self._factor_cost >= CHEAP_FACTORS and self.size == h):
             return
         if stopped or (wanted == self.max_step and self.size >= h):
-            r = self._degrees.propose_limited(stepper.degree, self.error, self.estimate.lower)
+            r = self._degrees.propose_limited(stepper.degree, self.estimate.lower)
         else:
             idle = self.error < IDLE and self._factor_cost < CHEAP_FACTORS
             r = self._degrees.propose(stepper.degree, self.estimate.decay, idle, stepper.iterations)

@@ -4,21 +4,14 @@ from __future__ import annotations
 
 from .._settings import LOWEST_DEGREE
 
-# While accuracy limits the step, the degree stays this close to its start.
-BELOW = 2
-ABOVE = 3
-# It moves after this many steps in a row speak for that.
+# The degree moves after this many steps in a row speak for that.
 VOTES = 4
 # The fixed cost of a step, in stages.
 OVERHEAD = 3
-# A higher degree must promise this gain.
-MARGIN = 1.1
 # Longer steps make Newton's method slower, so they pay only while it is at its fastest.
-FAST, SLOW = 2, 4
-# A step that something else limits takes the lowest degree whose estimate stays below this,
+FAST = 2
+# A step that something else limits takes the lowest degree whose estimate stays below this.
 IDLE = 0.03
-# and a higher one again above this.
-BUSY = 0.3
 
 
 class DegreeControl:
@@ -32,20 +25,17 @@ class DegreeControl:
 
     def __init__(self, r: int, k: int, highest: int) -> None:
         self._least = min(k + 1, r)
-        self._lowest = min(max(r - BELOW, LOWEST_DEGREE + k // 2, k + 1), r)
-        self._highest = min(r + ABOVE, highest)
-        self._start, self._votes, self.factor = r, 0, 1.0
+        self._lowest = min(max(LOWEST_DEGREE + k // 2, k + 1), r)
+        self._highest, self._votes, self.factor = highest, 0, 1.0
 
     def recover(self, r: int) -> int:
         """Return the degree for a step that accuracy limits again."""
         return max(r, self._lowest)
 
-    def propose_limited(self, r: int, error: float, lower: float) -> int:
+    def propose_limited(self, r: int, lower: float) -> int:
         """Return the next degree where a bound sets the step; `lower` is the estimate of r - 1."""
         self.factor = 1.0
-        if error > BUSY and r < self._lowest:
-            return self._vote(r, 1, 1)
-        return self._vote(r, -1 if lower < IDLE and r > self._least else 0, VOTES)
+        return self._vote(r, -1 if lower < IDLE and r > self._least else 0)
 
     def propose(self, r: int, decay: float, idle: bool, iterations: int) -> int:
         """Return the next degree, from the decay of the last step's series."""
@@ -55,18 +45,18 @@ class DegreeControl:
         if decay == 0:
             return r
         cost, vote = r + 1.0 + OVERHEAD, 0
-        if idle or (iterations >= SLOW and r > self._start) or decay > ((cost - 1) / cost) ** r:
+        if idle or decay > ((cost - 1) / cost) ** r:
             vote = -1 if r > self._lowest else 0
-        elif iterations <= FAST and decay < (cost / (MARGIN * (cost + 1))) ** (r + 2):
+        elif iterations <= FAST and decay < (cost / (cost + 1)) ** (r + 2):
             vote = 1 if r < self._highest else 0
-        degree = self._vote(r, vote, VOTES)
+        degree = self._vote(r, vote)
         if degree != r:
             self.factor = decay ** (1.0 / r if degree < r else -1.0 / (r + 2))
         return degree
 
-    def _vote(self, r: int, vote: int, needed: int) -> int:
+    def _vote(self, r: int, vote: int) -> int:
         self._votes = self._votes + vote if self._votes * vote > 0 else vote
-        if self._votes * vote < needed:
+        if self._votes * vote < VOTES:
             return r
         self._votes = 0
         return r + vote

@@ -8,8 +8,6 @@ CENTRE = 0.7
 MAX_SWEEPS = 8
 # The error left is never taken to exceed the last increment by more than this.
 LARGEST_EXTRAPOLATION = 1e6
-# An increment of fewer roundings of the largest component may repeat without being progress.
-REPEATING_ROUNDINGS = 16
 # A response of `fun` can be missed only if it should exceed this many of its roundings.
 RESPONSE_ROUNDINGS = 100
 # An error of this many times a component's rounding noise meets any tolerance,

@@ -103,7 +103,8 @@ class ArrayCorrector(Corrector):
                 response = self.linear.precondition(terms * signs.reshape(len(size), -1).T)
             except LinearSolverError:
                 return
-            most = constants.LARGEST_NOISE * problem.rhs.noise * size.max()
+            # The prediction may be wild, and must not raise the bound.
+            most = constants.LARGEST_NOISE * problem.rhs.noise * abs(polynomial.y).max()
             most = most * problem.tolerance.leniency(polynomial.h)
             noise = np.fmin(abs(response).max(axis=0), most)
             polynomial.noise = np.maximum(noise, constants.NOISE_MEMORY * polynomial.noise)
@@ -148,8 +149,7 @@ class ArrayCorrector(Corrector):
         if not first:
             # Aitken's estimate for each component: a slow one cannot hide behind fast ones.
             turn = abs(weighted - self._weighted).max(axis=0)
-            noisy = size <= constants.REPEATING_ROUNDINGS * self._problem.rhs.noise * largest
-            least = np.where(noisy, size, size / constants.LARGEST_EXTRAPOLATION) + arithmetic.tiny
+            least = size / constants.LARGEST_EXTRAPOLATION + arithmetic.tiny
             remainder, before = self._ranks.max(
                 (
                     (scaled * (size / np.maximum(turn, least))).max(),

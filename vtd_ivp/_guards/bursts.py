@@ -27,13 +27,13 @@ WIDER = 3.0
 # Defects count from this many times the last coefficient per node, once they add up to this error.
 DEFECT = 4.0
 HARM = 0.1
-# One this many times larger counts in full: a Jacobian from within the feature makes it look small.
-STARK = 1e3
 # Whether `fun` depends on the time is tested in so many steps after a failure has hinted at it, and
-# while it does, whenever the step has grown this much. It is tested
+# while it does, whenever the step has grown this much. A feature may also pass without a failure,
+# so there is a test after this many steps, and after twice as many, and so on.
 TESTS = 4
 GROWN = 1.5
-# over this share of it, and it does if that amounts to so many tolerances per step.
+FIRST_TEST = 4
+# It is tested over this share of the step, and does if that amounts to so many tolerances per step.
 SLIVER = 1e-3
 DRIVEN = 3.0
 
@@ -45,6 +45,7 @@ class Bursts(Guard):
         self._stepper, self._breaks = stepper, breaks
         self._edge, self._suspect = stepper.t, nan
         self._width = self._longest = self._driven_step = 0.0
+        self._checks, self._due = 0, FIRST_TEST
         self._tests, self._driven, self._sharp = 0, False, False
 
     def check(self, end: float) -> float:
@@ -53,11 +54,17 @@ class Bursts(Guard):
         if 0 < (self._suspect - t) / h < 1 - SLIVER:
             return (self._suspect - t) / h
         self._listen()
+        self._checks += 1
+        if self._checks == self._due:
+            self._tests, self._due = max(self._tests, 1), 2 * self._due
+        self._driven_step = min(self._driven_step, abs(h))
         if self._tests or (self._driven and abs(h) > GROWN * self._driven_step):
             self._driven_step, self._tests = abs(h), max(self._tests - 1, 0)
             if self._is_driven(t, h) != self._driven:
                 self._driven, self._tests = not self._driven, 0
                 self._note_edge(t, False)
+                if self._driven and self._width:  # this feature may end before the first node
+                    return self._patrol(t, h)
         if self._driven or not 0 < self._width < (end - self._edge) * abs(h) / h:
             return 1.0
         return self._patrol(t, h)
@@ -100,7 +107,8 @@ class Bursts(Guard):
             ):
                 return 1.0
             defect = self._stepper.corrector.defect(x)
-            harm += 0.0 if defect <= usual else defect if defect > STARK * usual else gap * defect
+            harm += 0.0 if defect <= usual else gap * defect
             if not harm <= HARM:
                 self._suspect = t + x * h
+                self._longest = max(self._longest, abs(self._suspect - self._edge))
                 return x

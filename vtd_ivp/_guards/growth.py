@@ -22,7 +22,7 @@ SHARE = 0.05
 ALLOWANCE = 1000.0
 # Within that allowance there is one for each of so many parts of the span.
 PARTS = 8
-# A step with an estimate below this gets a Jacobian from its end whatever that costs.
+# A step with an estimate below this gets that check, and a Jacobian from its end, at any cost.
 RESTING = 0.01
 # Rough times in microseconds: of the engine's own test per n^3, and of finding the modes.
 SCREEN = 0.0006
@@ -53,14 +53,16 @@ class Growth(Guard):
         self._credit += SHARE * stepper.newton.iterations * reuse.costs.iteration(stages)
         if self._rate:
             return self._follow(end, h)
-        due = abs(end - self._checked) >= self._part and self._credit > -ALLOWANCE
+        resting = self._controller.error < RESTING
+        affordable = self._credit > -ALLOWANCE or (resting and not reuse.costs.iterative)
+        due = affordable and abs(end - self._checked) >= self._part
         if not (due or (reuse.fresh and self._credit > self._screen)):
             return 1.0
         if due:
             self._checked = end
             # A Jacobian from the middle of a long step says little about its end.
             stale = not (reuse.constant or (reuse.fresh and h < 2 * self._part))
-            wanted = self._controller.error < RESTING or self._credit > reuse.costs.jacobian
+            wanted = resting or self._credit > reuse.costs.jacobian
             if stale and wanted and not stepper.corrector.calm(-inf, stages) and not self._renew():
                 return 1.0
         return self._inspect(h, stages)

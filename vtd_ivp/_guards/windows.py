@@ -1,7 +1,8 @@
 """Steps that pass a switch of a recording and show no sign of it.
 
 In a window such as ``1 < y < 1.001`` no node may fall. But the comparisons have other values at
-the end of the step than at its start, and the defect where they change gives the window away.
+the end of the step than at its start, or else somewhere inside it, and the defect where they change
+gives the window away.
 """
 
 from __future__ import annotations
@@ -18,8 +19,8 @@ DEFECT = 4.0
 HARMLESS = 1.0
 # A kink shows only some way beyond, at this share of the way to the next change.
 BEYOND = 0.5
-# Searches in vain are limited to this many, and one for each so many steps. A switch that has
-# been harmless is looked at ever more rarely.
+# Searches in vain are limited to this many in a row, and one for each so many steps. A switch
+# that has been harmless is looked at ever more rarely.
 SEARCHES, STEPS_PER_SEARCH = 8, 16
 MOST_CHANGES = 1000  # in one step
 
@@ -37,20 +38,26 @@ class Windows(Guard):
         if not switches.exist():
             return 1.0
         start = stepper.t
-        first, last = switches.signature(start), switches.signature(end)
-        if first.tobytes() == last.tobytes():
+        first = switches.signature(start)
+        switches.excursions.new_step()
+        beyond = switches.changed(first.tobytes(), start, end)
+        if beyond != beyond:
             return 1.0
-        if not (switches.thorough or self._worth_a_look(first != last)):
+        seen = beyond == end and not switches.thorough
+        if seen and not self._worth_a_look(first != switches.signature(end)):
             return 1.0
         stepper.probe.weigh()
         low = high = start
         for _ in range(MOST_CHANGES):
-            if first.tobytes() == last.tobytes() or not (switches.thorough or self._affordable()):
+            if beyond != beyond or not (switches.thorough or self._affordable()):
                 break
-            switches.close_in(first.tobytes(), start, end)
+            switches.close_in(first.tobytes(), start, beyond)
+            inside = start + BEYOND * (switches.low - start)
+            if start == stepper.t and self._off(inside):  # the step has begun in a window
+                return (inside - start) / (end - start)
             if switches.thorough and switches.matters(switches.jump_size()):
                 low, high = switches.low, switches.high
-            elif start != stepper.t and self._off(start + BEYOND * (switches.low - start)):
+            elif start != stepper.t and self._off(inside):
                 pass  # the change before this one has opened a window
             elif self._off(switches.high):
                 low, high = switches.low, switches.high
@@ -58,9 +65,11 @@ class Windows(Guard):
                 self._searches += 1
                 low, high, start = switches.low, switches.high, switches.high
                 first = switches.signature(start)
+                beyond = switches.changed(first.tobytes(), start, end)
                 continue
             if self._breaks.approach(low, high):
-                self._changes[:] = 0
+                self._changes[:] = self._searches = 0
+                switches.excursions.refund()
                 return 0.0
             break
         return 1.0

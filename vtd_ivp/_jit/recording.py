@@ -102,14 +102,24 @@ def watches(recording: Recording, tape: Tape) -> tuple[Tape, list[Watch]] | None
     return (tape, found) if found else None
 
 
-def _signature(recording: Recording, tape: Tape, switches: list[Switch]) -> Any:
+class Signature(NamedTuple):
+    """A program whose outputs change just where a switch is passed, and their nodes on a tape."""
+
+    program: Any
+    tape: Tape
+    outputs: list[int]
+
+
+def _signature(recording: Recording, tape: Tape, switches: list[Switch]) -> Signature | None:
+    if not switches:
+        return None
     never = tape.constant(NEVER)
     outputs = [tape.apply(SELECT, live, node, never) for node, live in switches]
-    return recording.engine.Program(tape, recording.inputs, outputs) if outputs else None
+    return Signature(recording.engine.Program(tape, recording.inputs, outputs), tape, outputs)
 
 
-def signature(recording: Recording, tape: Tape) -> Any:
-    """Return a program whose outputs change just where the state passes a switch, if it can."""
+def signature(recording: Recording, tape: Tape) -> Signature | None:
+    """Return the signature of the switches in the state, if there are any."""
     return _signature(recording, tape, find_switches(tape, recording.tree.outputs, False))
 
 
@@ -122,8 +132,9 @@ def _both_kinds(recording: Recording, tape: Tape) -> list[Switch]:
 
 
 def all_switches(recording: Recording, tape: Tape) -> Any:
-    """Like `signature`, with the switches in time."""
-    return _signature(recording, tape, _both_kinds(recording, tape))
+    """Return the program of a signature that has the switches in time too."""
+    found = _signature(recording, tape, _both_kinds(recording, tape))
+    return found and found.program
 
 
 def gap(recording: Recording, tape: Tape, index: int) -> Any:

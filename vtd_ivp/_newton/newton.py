@@ -37,28 +37,19 @@ NOISE_ROUNDINGS = 1e5  # or, without a tolerance, against the largest component.
 # then be below this share of Newton's tolerance.
 CREEPING = 3.0
 CREEPING_SHARE = 1e-3
-# Far up an exponential, increments fall by about 1 / e however far away the solution is. So above
-# this rate, the remainder must be below this share of Newton's tolerance.
-SLUGGISH = 0.25
-SLUGGISH_SHARE = 0.1
-# `fun` must respond with this share of what the Jacobian promises. An exponential gives 1 - 1 / e,
-# which a sizeable increment must beat to spare a further iteration.
+# `fun` must respond with this share of what the Jacobian promises.
 RESPONSE = 0.5
-EXPONENTIAL_RESPONSE = 0.7
 # A residual of fewer tolerances is harmless even if the Jacobian is wrong to remove it.
 SIGNIFICANT = 0.2
 # Nor does one count that Krylov solves may leave in an algebraic equation.
 KRYLOV_SLACK = 1e-3
-# So many tries after a failure make a second iteration in any case.
-WARY = 6
+# So many tries after a failure make a second iteration, and aim at this share of the tolerance.
+WARY, WARY_SHARE = 6, 0.03
 # A guess is close within this share of the largest component.
 CLOSE = 1e-4
-# The last rate that was measured is believed to grow this much with each step that relies on it.
-AGEING = 2.0
 # What Newton's method leaves in a constraint comes back in the next step, times (r^2 / h) for
-# each index above one. So there it aims this much lower, with more iterations.
+# each index above one. So there it aims this much lower.
 HIGHER_INDEX_STRICTNESS = 1e3
-HIGHER_INDEX_ITERATIONS = 6
 # Step sizes this close share their factors.
 SAME_STEP = 1e-6
 # A direct solve through the eigenvectors errs by this many roundings times their condition.
@@ -122,7 +113,6 @@ class Newton:
             )
             if tolerance.excess is not None:
                 self._strictness = HIGHER_INDEX_STRICTNESS
-                self._limit += HIGHER_INDEX_ITERATIONS
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         self._corrector.sweep_share = SWEEP_SHARE if self._double else SOLVE_ROUNDINGS * EPS
         self.reset()
@@ -180,7 +170,7 @@ class Newton:
     def _prepare(self, h: float) -> Trouble | None:
         """Renew the Jacobian and the factors as far as is due."""
         same = abs(h - self._factored) <= SAME_STEP * abs(h)
-        points = self.reuse.renewal(abs(h), same)
+        points = self.reuse.renewal(same)
         if same and not points and not self.reuse.plain:
             return None
         self._factored = nan
@@ -228,10 +218,9 @@ class Newton:
                 self._rate = corrector.rate
             if self._converged(size):
                 # Increments cannot show a direction that a stale Jacobian holds fast.
-                strict = not doubted and size > SLUGGISH_SHARE * self.tolerance
-                share = EXPONENTIAL_RESPONSE if strict else RESPONSE
                 if not (
-                    self._double and corrector.unresponsive(self._significant, self._slack, share)
+                    self._double
+                    and corrector.unresponsive(self._significant, self._slack, RESPONSE)
                 ):
                     return None
                 if doubted:
@@ -251,7 +240,6 @@ class Newton:
             return True
         if not (self._confirmable and size > 0 and max(self._rate, EPS) * size <= tolerance):
             return False
-        self._rate = max(AGEING * self._rate, EPS)
         return corrector.confirmed(tolerance, tolerance / max(size, 1.0))
 
     def _is_faint(self, size: float) -> bool:
@@ -266,8 +254,8 @@ class Newton:
         if remainder > CREEPING * size:
             return remainder <= CREEPING_SHARE * self.tolerance
         tolerance = self.tolerance if self.iterations < self._limit else self._enough
-        if rate > SLUGGISH or self._wary:
-            tolerance = max(SLUGGISH_SHARE * tolerance, self._least)
+        if self._wary:
+            tolerance = max(WARY_SHARE * tolerance, self._least)
         if remainder <= tolerance and (rate < 1 or size <= tolerance):
             return True
         return rate > STALLED_RATE and remainder <= size and self._is_faint(size)

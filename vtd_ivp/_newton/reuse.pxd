@@ -4,7 +4,7 @@ from .._engine.interface cimport Corrector
 from .._stats cimport Stats
 from .costs cimport Costs
 
-cdef double inf, CHEAP_SOLVE, CHEAP_JACOBIAN, RENEW, FACTORS_IN_HAND, STALE_GROWTH, COSTLY, MILD
+cdef double inf, CHEAP_SOLVE, RENEW, FACTORS_IN_HAND, COSTLY, MILD
 cdef int SINGLES, FREE_ITERATIONS, MAX_PATIENCE, FAILURE
 cdef tuple MIDDLE, BOTH_ENDS
 
@@ -19,7 +19,7 @@ cdef class Reuse:
     cdef tuple _points
     cdef bint _lavish, _always, _fill_known, _due, _optional
     cdef Corrector _corrector
-    cdef double _jacobian_cost, _step, _plain_cost, _plain_share, _waste, _allowance
+    cdef double _jacobian_cost, _plain_cost, _plain_share, _waste, _allowance
     cdef int _stages, _needed, _eager, _patience, _failures, _wait
     cdef long long _age, _steps, _spent
 
@@ -28,7 +28,7 @@ cdef class Reuse:
     cpdef reset(self)
     cpdef factored(self)
     cpdef start(self, bint known)
-    cpdef tuple renewal(self, double h, bint factored)
+    cpdef tuple renewal(self, bint factored)
     cpdef bint failed(self)
     cpdef accepted(self, int iterations)
     cdef _give_up(self, bint early)

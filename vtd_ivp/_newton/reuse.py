@@ -21,8 +21,6 @@ MIDDLE = (0.5,)
 # its own. That pays if a solve costs at most this share of the calls of `fun`,
 BOTH_ENDS = (0.0, 1.0)
 CHEAP_SOLVE = 0.3
-# a Jacobian at most this many iterations,
-CHEAP_JACOBIAN = 4.0
 # and this many single Jacobians have not lasted.
 SINGLES = 2
 # Extra iterations keep growing, so renewal is due at this share of its cost.
@@ -31,8 +29,6 @@ RENEW = 0.3
 FACTORS_IN_HAND = 3
 # Iterations beyond these are blamed on age, however many the fresh Jacobian needed.
 FREE_ITERATIONS = 3
-# Renewal is also due once the step has grown this much: the dynamics have changed.
-STALE_GROWTH = 20.0
 # While no Jacobian outlasts a step, reuse is tried ever more rarely, but at least this often.
 MAX_PATIENCE = 32
 # Doing without is tried if a Jacobian and its factors cost this many iterations, until it has
@@ -86,7 +82,6 @@ class Reuse:
         self._jacobian_cost = costs.jacobian / iteration
         self._plain_share = (stages * costs.call + costs.plain_overhead) / iteration
         cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call and not costs.iterative
-        cheap = cheap and self._jacobian_cost <= CHEAP_JACOBIAN
         self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else MIDDLE
 
     def factored(self) -> None:
@@ -99,24 +94,22 @@ class Reuse:
         """Begin anew, with or without a Jacobian at the start."""
         self._due, self.fresh = not (known or self.plain), False
         self.plain = self.plain and not known
-        self._step = inf  # the step size at the last renewal
         self._needed = 2  # iterations while it was fresh
         self._waste = 0.0
         self._age = self._eager = self._patience = 0
 
-    def renewal(self, h: float, factored: bool) -> tuple[float, ...]:
+    def renewal(self, factored: bool) -> tuple[float, ...]:
         """Return the fractions of the step at which to evaluate the Jacobian now, if any."""
         if not self._due:
             if self.fresh or self.constant or self.plain:
                 return ()
             cost = self._jacobian_cost + (FACTORS_IN_HAND * self.factor_cost if factored else 0.0)
-            if self._waste >= RENEW * cost:
-                self._give_up(self._age <= 1)
-            elif h <= STALE_GROWTH * self._step:
+            if self._waste < RENEW * cost:
                 return ()
+            self._give_up(self._age <= 1)
         if self._do_without():
             return ()
-        self._due, self.fresh, self.plain, self._step = False, True, False, h
+        self._due, self.fresh, self.plain = False, True, False
         self._steps = self._spent = 0
         return self._points if self._stats.njev >= SINGLES or self._lavish else MIDDLE
 

@@ -7,7 +7,7 @@ from math import copysign, inf
 
 import numpy as np
 
-from .._common import Array, StepFailure, quiet, warn
+from .._common import EPS, Array, StepFailure, quiet, warn
 from .._control.first_step import first_step
 from .._linalg.pattern import LayoutOutgrown
 from .._problem.consistency import STALLED, HigherIndex, NotConsistent, consistent_state
@@ -23,14 +23,11 @@ TRIAL_DEGREE = 4
 TRIAL_STEPS = 8
 TRIAL_SHARE = 0.25  # of the usual first step
 TRIAL_SHRINK = 0.125
-TRIAL_ROOM = 0.01  # a trial that a stop cuts to less than this share would show only noise
 # A trial step's jump is no mere error if it exceeds the step's highest term this many times.
 TRUE_JUMP = 10.0
-# A correction of fewer roundings of the largest component gets no warning.
+# A correction of fewer roundings gets no warning, and so small a move may be left out.
 NOISE_ROUNDINGS = 100
-# In tolerances: a move of the differential variables that may be left out, and one of the
-# algebraic ones that a straight line may stand for.
-UNNOTICED = 0.01
+# A straight line may stand for a move of the algebraic variables by this many tolerances.
 NEAR = 4.0
 
 
@@ -72,26 +69,31 @@ def restarted_state(stepper: Stepper, stop: float, y: Array, heading: Array | No
         ) from None
 
 
-def reproject(stepper: Stepper, end: float) -> None:
+def reproject(stepper: Stepper, end: float) -> bool:
     """Help a step that Newton's method keeps failing on, in ways that no shorter step does.
 
     The state may have been left off the constraints. Or they may be singular here, as
     ``q abs(q) = t`` is at zero, which looks the same at every scale. If the state hardly changes,
-    the step is then made by solving them alone at its end.
+    the step is then made by solving them alone at its end. Return whether that was such a point,
+    after which steps should be long again.
     """
     problem, y = stepper.problem, stepper.polynomial.state()
     t, h = stepper.nearest(stepper.t), abs(end - stepper.t)
+    singular = False
     with suppress(NotConsistent):
         plain = problem.tolerance.excess is None and not problem.thorough
-        if plain and h * stepper.probe.speed(t) <= UNNOTICED:
+        move = h * stepper.probe.speed(t) if plain else inf
+        if move < inf and move <= NOISE_ROUNDINGS * EPS * max(stepper.probe.size, 1.0):
             later = consistent_state(problem, stepper.nearest(end), y)
             with quiet():
                 near = abs(later - y) <= NEAR * problem.tolerance.scale(y, later, h, 0.0)
             if near.all():
                 stepper.bridge(end, later)
+                singular = move <= EPS or bool((later != y).any())
         if stepper.t != end:
             stepper.restart(consistent_state(problem, t, y), True)
     stepper.rebuild()
+    return singular
 
 
 def _settled(stepper: Stepper, stop: float, y: Array, heading: Array | None) -> Array:
@@ -115,7 +117,7 @@ def _meet_hidden_constraints(trial: Stepper, room: float, y: Array) -> Array:
     problem, table, excess = trial.problem, trial.table, trial.problem.tolerance.excess
     assert excess is not None
     size = TRIAL_SHARE * first_step(trial, copysign(1, room))
-    if not abs(room) >= TRIAL_ROOM * size:
+    if not size > 0:
         return y
     h = copysign(min(size, abs(room)), room)
     given = y

@@ -155,6 +155,8 @@ class Breaks:
             locator = self._locator
             if not self._find(locator, end, reach):
                 return False
+        if locator.grazing:
+            reach = sure = max(REACH * sure, self._controller.resolution())
         if abs(locator.low - t) > sure and not (reach > sure and self._rests(locator.low)):
             self.aim = t + SHORT_OF * (locator.low - t)
         elif abs(end - t) > 2 * max(HORIZON * last, reach):

@@ -8,7 +8,7 @@ cdef double inf, EPS, EDGE, STEEP, SIGNIFICANT, ON_LINE, ON_BOTH, INSIDE, PLACED
 
 cdef class Finder:
     cdef readonly double low, high
-    cdef readonly bint jump
+    cdef readonly bint jump, grazing
 
     cpdef bint find(self, double start, double end, double reach) except -1
 

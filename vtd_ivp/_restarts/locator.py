@@ -39,11 +39,14 @@ class Finder:
         The last time before the break that was found, and the first after it.
     jump : bool
         Whether it is a jump and not a kink.
+    grazing : bool
+        Whether the prediction passes it and comes back, and so may be wrong about passing it.
     """
 
     low: float
     high: float
     jump: bool
+    grazing: bool
 
     def find(self, start: float, end: float, reach: float) -> bool:
         """Search these times, and tell whether there is a break.
@@ -66,7 +69,7 @@ class Locator(Finder):
     def __init__(self, stepper: Stepper) -> None:
         self._stepper = stepper
         self.low = self.high = 0.0
-        self.jump = self.varies = False
+        self.jump = self.grazing = self.varies = False
 
     def find(self, start: float, end: float, reach: float) -> bool:
         """See `Finder`."""

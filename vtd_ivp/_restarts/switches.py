@@ -6,10 +6,9 @@ from .._common import EPS, Array
 from .._jit import recording
 from .._jit.jit import Jit
 from .._stepper.stepper import Stepper
+from .excursions import Excursions
 from .locator import Finder
 
-# A step is searched in this many parts, since it may pass a switch and come back.
-PARTS = 4
 # A switch is placed to this share of `rtol` times the step. It is a jump from this many
 # tolerances per step.
 PLACED = 1e-3
@@ -35,7 +34,10 @@ class Switches(Finder):
         jit = self._jit
         if self._version != jit.version:
             self._version, switched = jit.version, jit.recording.switched
-            self._machine.load(jit.made(recording.signature) if switched else None, jit.p)
+            made = jit.made(recording.signature) if switched else None
+            self._machine.load(made and made.program, jit.p)
+            if made is not None:
+                self.excursions = Excursions(self._stepper, made.tape, made.outputs, jit.p)
         return self._machine.program is not None
 
     def signature(self, time: float) -> Array:
@@ -48,17 +50,33 @@ class Switches(Finder):
         """See `Finder`."""
         if not self.exist():
             return False
-        first, low = self.signature(start).tobytes(), start
-        for part in range(1, PARTS + 1):
-            high = start + (end - start) * part / PARTS
-            if self.signature(high).tobytes() != first:
-                self.close_in(first, low, high)
-                return self._counts()
-            low = high
-        return False
+        first = self.signature(start).tobytes()
+        self._stepper.polynomial.estimate()
+        self._stepper.polynomial.revert()
+        beyond = self.changed(first, start, end)
+        if beyond != beyond:
+            return False
+        self.grazing = beyond != end
+        self.close_in(first, start, beyond)
+        return self._counts()
 
-    def close_in(self, first: bytes, low: float, high: float) -> None:
-        """Bracket a time at which the signature ceases to be the `first`."""
+    def changed(self, first: bytes, start: float, end: float) -> float:
+        """Return a time up to `end` at which the signature is not the `first`, or NaN."""
+        if self.signature(end).tobytes() != first:
+            return end
+        self.excursions.begin(start, end)
+        time = self.excursions.suspect()
+        while time == time and self.signature(time).tobytes() == first:
+            time = self.excursions.suspect()
+        return time
+
+    def close_in(self, first: bytes, start: float, beyond: float) -> None:
+        """Bracket the earliest time at which the signature ceases to be the `first`."""
+        while beyond == beyond:
+            self._bisect(first, start, beyond)
+            beyond = self.changed(first, start, self.low)
+
+    def _bisect(self, first: bytes, low: float, high: float) -> None:
         width = self._precision * abs(self._stepper.polynomial.h)
         middle = low + (high - low) / 2
         while abs(high - low) > width and low != middle != high:

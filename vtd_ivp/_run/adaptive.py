@@ -109,7 +109,8 @@ class AdaptiveIntegrator(Integrator):
             self._watch.failed(Trouble.DIVERGED if stepper.t != t else None)
             return
         if self._failures % REPROJECT == 0 and stepper.problem.mass.singular:
-            reproject(stepper, end)
+            if reproject(stepper, end):
+                controller.size = inf
             controller.estimate.reprojected()
         if stepper.t == t and not controller.shrink(abs(end - t), trouble is None):
             raise StepFailure(

@@ -13,6 +13,8 @@ cdef class Enclosure:
     cdef Tape _tape
     cdef list _lows, _highs
 
+    cpdef confine(self, int node, double low, double high)
+    cpdef bint settled(self, list nodes) except -1
     cpdef run(self, list plan, double start, double end)
     cdef _span(self, double x, double y)
     cdef _bound(self, int op, double a0, double a1, double b0, double b1, c, bint same)

@@ -1,4 +1,4 @@
-"""Bounds on nodes over a range of times. Rounding is monotone, so they hold as computed."""
+"""Bounds on nodes over ranges of the inputs. Rounding is monotone, so they hold as computed."""
 
 from __future__ import annotations
 
@@ -50,6 +50,17 @@ class Enclosure:
 
     def __init__(self, tape: Tape, values: list[Any]) -> None:
         self._tape, self._lows, self._highs = tape, values[:], values[:]
+
+    def confine(self, node: int, low: float, high: float) -> None:
+        """Bound an input other than the time."""
+        self._lows[node], self._highs[node] = low, high
+
+    def settled(self, nodes: list[int]) -> bool:
+        """Tell whether each of these has only one value."""
+        for node in nodes:  # noqa: SIM110  (a generator would keep it from being compiled)
+            if self._lows[node] != self._highs[node]:
+                return False
+        return True
 
     def run(self, plan: list[int], start: float, end: float) -> None:
         """Bound these operations for all times between two."""
