@@ -40,7 +40,7 @@ ATTRIBUTES = {
         "t t_bound t_old vectorized y "
     ),
     "solution": (
-        "ascending error_estimates interpolants jumps n_segments raw side stats t_max t_min "
+        "ascending error_estimates interpolants jumps n_segments raw stats t_max t_min "
         "to_ppoly ts ts_sorted "
     ),
     "record": "error h iterations r steps t t_old y",
@@ -50,7 +50,7 @@ ATTRIBUTES = {
     ),
     "affine": "A f",
     "precise": (
-        "ascending error_estimates interpolants jumps n_segments precision raw side stats "
+        "ascending error_estimates interpolants jumps n_segments precision raw stats "
         "t_max t_min to_ppoly ts ts_sorted "
     ),
 }

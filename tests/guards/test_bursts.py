@@ -36,7 +36,7 @@ def check(kind, volts, periods, tolerances, **circuit):
     with np.errstate(all="ignore"):
         reference = solve_ivp(
             lambda t, v: inverse * fun(t, v), TIMES[[0, -1]], np.zeros(len(mass)), "LSODA", TIMES,
-            rtol=1e-9, atol=1e-9, max_step=PERIOD / 500,
+            rtol=1e-9, atol=1e-9, max_step=PERIOD / 2000,
         ).y[0]  # fmt: skip
     for rtol in tolerances:
         res = solved(fun, TIMES[[0, -1]], np.zeros(len(mass)), mass=mass, t_eval=TIMES, rtol=rtol)

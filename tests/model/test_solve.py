@@ -242,6 +242,7 @@ class TestEvents:
         assert_allclose(res.t_events, [[1], [1]], rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:Creating an ndarray from ragged")  # in NumPy before 1.24
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from scipy.linalg import expm
 from support import solved
 
 pytestmark = pytest.mark.usefixtures("both_paths")
@@ -31,6 +30,7 @@ def test_a_large_problem_that_is_not_stiff_needs_no_factors(both_paths):
 
 def test_a_stiff_complex_fun_need_not_be_holomorphic():
     res = solved(lambda t, y: 1j * y - 1e5 * (y - y.conj()), (0, 5), [1 + 1j], rtol=1e-7, atol=1e-9)
-    real, imag = expm(5 * np.array([[0, -1], [1, -2e5]])) @ [1, 1]
+    rates, modes = np.linalg.eig([[0, -1], [1, -2e5]])
+    real, imag = modes @ (np.exp(5 * rates) * np.linalg.solve(modes, [1, 1]))
     assert res.y[0, -1] == pytest.approx(real + 1j * imag, rel=1e-6)
     assert len(res.t) < 40

@@ -163,7 +163,8 @@ def module_of(thing: Any) -> str:
     if isinstance(thing, np.ufunc):
         return "numpy"
     if type(thing) is FunctionType:
-        return thing.__globals__.get("__name__") or ""
+        # The functions of NumPy before 1.25 are generated, and their globals have no name.
+        return thing.__globals__.get("__name__") or thing.__module__ or ""
     return getattr(thing, "__module__", None) or type(thing).__module__
 
 
