@@ -19,7 +19,8 @@ from cases import Case
 TOLERANCES = 10.0 ** -np.arange(2, 14)
 # A run is repeated until either is reached, and its shortest time counts.
 REPEATS, ENOUGH_SECONDS = 30, 0.15
-GIVE_UP_SECONDS = 5  # after a run this long, a solver gets no tighter tolerance
+# After a run this long a solver gets no tighter tolerance, unless it has stalled on a loose one.
+GIVE_UP_SECONDS, LOOSE = 5, 1e-5
 
 
 class Run(NamedTuple):
@@ -43,7 +44,7 @@ def sweep(case: Case, names: Sequence[str], tightest: float) -> dict[str, list[R
             error = np.inf if y is None else case.error(y)
             if np.isfinite(error):
                 runs[name].append(Run(rtol, seconds, error))
-            if error <= tightest or seconds > GIVE_UP_SECONDS:
+            if error <= tightest or (seconds > GIVE_UP_SECONDS and (y is not None or rtol < LOOSE)):
                 active.remove(name)
     return runs
 

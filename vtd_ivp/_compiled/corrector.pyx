@@ -211,7 +211,7 @@ cdef class LaneCorrector(Corrector):
             inertia, promised[c] = promised[c], fabs(self.end_residual[c] - promised[c])
             if slack:
                 inertia = fabs(inertia) + slack * fabs(polynomial.h) * base[c]
-            if promised[c] > significant * after[c] + fabs(inertia):
+            if promised[c] > significant * after[c] + fabs(inertia) + TINY:
                 suspect = True
             else:
                 promised[c] = 0

@@ -195,7 +195,7 @@ class ArrayCorrector(Corrector):
                 harmless = harmless + slack * abs(polynomial.h) * self.linear.bound(
                     polynomial.scale
                 )
-            rows = promised > harmless
+            rows = promised > harmless + self._arithmetic.tiny  # below that, digits are lost
             move = self._increment[table.end]
             relative = (abs(move) / (abs(polynomial.y_new) + polynomial.scale)).max()
             suspect, relative = self._ranks.max((rows.any(), relative))

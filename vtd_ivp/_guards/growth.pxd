@@ -2,7 +2,7 @@ from .._control.controller cimport Controller
 from .._stepper.stepper cimport Stepper
 from .guard cimport Guard
 
-cdef double inf, GROWTH, RESOLVED, SHARE, ALLOWANCE, PARTS, RESTING, SCREEN, MODES, UNEXCITED
+cdef double inf, GROWTH, RESOLVED, SHARE, ALLOWANCE, PARTS, RESTING, CHEAP, SCREEN, MODES, UNEXCITED
 cdef int REVIEW, PATIENCE
 
 
@@ -18,3 +18,4 @@ cdef class Growth(Guard):
     cdef double _fastest(self, double reach, double growth) except? -1
     cdef double _follow(self, double end, double h) except? -1
     cdef bint _calm(self, double growth, double reach) except -1
+    cdef double _price(self) except? -1

@@ -11,7 +11,7 @@ from math import inf
 from .._control.controller import Controller
 from .._stepper.stepper import Stepper
 from .guard import Guard
-from .modes import growing_modes
+from .modes import RITZ_VALUES, growing_modes
 
 # A mode counts if it should grow by this exponent in the step.
 GROWTH = 0.1
@@ -22,8 +22,9 @@ SHARE = 0.05
 ALLOWANCE = 1000.0
 # Within that allowance there is one for each of so many parts of the span.
 PARTS = 8
-# A step with an estimate below this gets that check, and a Jacobian from its end, at any cost.
-RESTING = 0.01
+# A step with an estimate below this gets a Jacobian from its end whatever that costs, and its
+# check if that takes less than this many microseconds.
+RESTING, CHEAP = 0.01, 3000.0
 # Rough times in microseconds: of the engine's own test per n^3, and of finding the modes.
 SCREEN = 0.0006
 MODES = 100.0
@@ -54,7 +55,7 @@ class Growth(Guard):
         if self._rate:
             return self._follow(end, h)
         resting = self._controller.error < RESTING
-        affordable = self._credit > -ALLOWANCE or (resting and not reuse.costs.iterative)
+        affordable = self._credit > -ALLOWANCE or (resting and self._price() < CHEAP)
         due = affordable and abs(end - self._checked) >= self._part
         if not (due or (reuse.fresh and self._credit > self._screen)):
             return 1.0
@@ -67,6 +68,10 @@ class Growth(Guard):
                 return 1.0
         return self._inspect(h, stages)
 
+    def _price(self) -> float:
+        costs = self._stepper.newton.reuse.costs
+        return MODES + 2 * (costs.factor + RITZ_VALUES * costs.solve)
+
     def _renew(self) -> bool:
         stepper = self._stepper
         self._credit -= stepper.newton.reuse.costs.jacobian
@@ -74,12 +79,11 @@ class Growth(Guard):
 
     def _inspect(self, h: float, reach: float) -> float:
         """Limit the steps if a growing mode has h |lambda| beyond `reach`."""
-        stepper, stages = self._stepper, self._stepper.degree + 1
-        costs = stepper.newton.reuse.costs
+        stages = self._stepper.degree + 1
         self._credit -= self._screen
         fastest = 0.0
         if not self._calm(GROWTH * reach / stages, reach):
-            self._credit -= MODES + 2 * (costs.factor + 12 * costs.solve)
+            self._credit -= self._price()
             fastest = self._fastest(reach, GROWTH * reach / stages)
         if fastest == 0:
             self._exponent, self._steps = 0.0, 0

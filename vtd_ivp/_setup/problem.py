@@ -36,6 +36,8 @@ from .settings import Settings
 COMPLEX_FACTORS_FROM = 1000
 # Smaller systems are always factorised by default.
 KRYLOV_FROM = 1000
+# From this size on, differentiating a recording takes longer than a run's calls of `jac`.
+OWN_JACOBIAN_FROM = 1000
 
 
 def splits(y0: Array, fun: Any, jac: Any, linear_solver: Any) -> bool:
@@ -143,6 +145,7 @@ def start_recording(problem: Problem, jit: Jit, t: float, y: Array, custom: bool
     rhs.jit = jit
     # A `custom` linear solver of the user's may count on the form of the matrices that it gets.
     keep = given.constant or given.pattern.opaque or custom or rhs.dtype.kind == "c"
+    keep = keep or (given.function is not None and rhs.n >= OWN_JACOBIAN_FROM)
     if jit.compiled and not keep and jit.made(recording.jacobian) is not None:
         problem.jacobian = RecordedJacobian(problem, jit)
     return True
