@@ -147,7 +147,7 @@ def test_too_many_paths():
     assert_allclose(res.y[:, -1], math.exp(-3), rtol=1e-5)
 
 
-@pytest.mark.parametrize("n", [400, 200_000])
+@pytest.mark.parametrize("n", [400, 4000, 200_000])
 def test_too_many_operations(n):
     matrix = np.eye(400) + 1e-30
     fun = (lambda t, y: -matrix @ y) if n == 400 else (lambda t, y: -y)

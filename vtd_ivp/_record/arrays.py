@@ -19,6 +19,9 @@ from .kinds import COMPLEXES, NUMPY, TRUTH, TRUTHS
 from .refusal import Refusal
 from .value import Complex, Symbol, Value, make, select
 
+# On a state this large, recording operations on this many entries costs more than it can gain.
+LARGE_STATE, WHOLE_ARRAY = 3000, 1000
+
 ndarray = np.ndarray
 SCALARS, SEQUENCES = (Symbol, float, int), (list, tuple)
 # A larger array that is computed from constants stays one of floats.
@@ -165,12 +168,25 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, An
     elif ufunc in RULES:
         result = RULES[ufunc](*inputs)
     else:
-        result = adopt(_on_objects(ufunc, method, [objects(each) for each in inputs], options))
+        operands = [objects(each) for each in inputs]
+        _require_worthwhile(operands)
+        result = adopt(_on_objects(ufunc, method, operands, options))
     out = out[0] if isinstance(out, tuple) and out else out
     if not isinstance(out, ndarray):
         return result
     out[...] = result if mask is True else each(select, mask, result, out)
     return out
+
+
+def _require_worthwhile(operands: list[Any]) -> None:
+    for operand in operands:
+        if operand.size >= WHOLE_ARRAY and operand.dtype.hasobject:
+            for entry in operand.flat:
+                if isinstance(entry, Symbol) and entry.path.tape.n >= LARGE_STATE:
+                    raise Refusal(
+                        "it has operations on thousands of components at once",
+                        "Leave out `jit`, since NumPy is as fast on whole arrays.",
+                    )
 
 
 def _on_objects(ufunc: np.ufunc, method: str, operands: Any, options: dict[str, Any]) -> Any:
