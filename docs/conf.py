@@ -13,7 +13,7 @@ exclude_patterns = ["_build"]
 default_role = "literal"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
-html_theme_options = {"page_width": "1100px"}
+html_theme_options = {"page_width": "1100px", "code_font_size": "0.75em"}
 html_show_copyright = False
 
 doctest_global_setup = """
