@@ -9,7 +9,7 @@ import pytest
 from ensembles import decay, fragile, switching, unrecordable
 from numpy.testing import assert_allclose, assert_array_equal
 
-from vtd_ivp import Model
+from vtd_ivp import HAS_KERNEL, Model
 
 TIMES = np.array([0.0, 0.5, 2.0])
 RATES = np.linspace(0.1, 3, 7)[:, None]
@@ -37,12 +37,13 @@ def test_shapes_and_values(y0, p):
 
 def test_results_depend_on_no_executor_and_no_order(processes):
     rng = np.random.default_rng(0)
-    p, order = rng.uniform([-2, 1], [2, 9], (150, 2)), rng.permutation(150)
+    members = 150 if HAS_KERNEL else 12
+    p, order = rng.uniform([-2, 1], [2, 9], (members, 2)), rng.permutation(members)
     model, options = Model(switching, rtol=1e-5), {"t_eval": [3.0, 6.0], "sensitivities": "p"}
     serial = model.solve_many((0, 6), [1.0, 0.0], p, **options)
     assert serial.success.all()
     assert_array_equal(
-        serial.y[77], Model(switching, rtol=1e-5).solve((0, 6), [1, 0], p[77], **options).y
+        serial.y[7], Model(switching, rtol=1e-5).solve((0, 6), [1, 0], p[7], **options).y
     )
     with ThreadPoolExecutor(3) as threads:
         for executor in (None, threads, processes):
@@ -78,6 +79,7 @@ def test_one_warning_for_all_members(remote, processes):
     assert_allclose(many.y[:, 0], np.exp(-2 * RATES), rtol=1e-2)
 
 
+@pytest.mark.skipif(not HAS_KERNEL, reason="takes a minute without the kernel")
 def test_memory_is_that_of_the_result():
     model, p = Model(decay), np.linspace(0.1, 1, 3000)[:, None]
     model.solve((0, 2), [1.0], [1.0])

@@ -207,7 +207,7 @@ class Value(Symbol):
         number = self.path.tape.values[exponent.node]
         if number == 0.5:
             return self.call(np.sqrt)
-        if number is None or not (abs(number) <= HIGHEST_PRODUCT and number.is_integer()):
+        if number is None or not (abs(number) <= HIGHEST_PRODUCT and number % 1 == 0):
             return self.call(np.power, exponent)
         return whole_power(self.like(self.kind & NUMPY), int(number))
 
