@@ -48,8 +48,9 @@ WARY, WARY_SHARE = 6, 0.03
 # A guess is close within this share of the largest component.
 CLOSE = 1e-4
 # What Newton's method leaves in a constraint comes back in the next step, times (r^2 / h) for
-# each index above one. So there it aims this much lower.
+# each index above one. So there it aims this much lower, with more iterations.
 HIGHER_INDEX_STRICTNESS = 1e3
+HIGHER_INDEX_ITERATIONS = 6
 # Step sizes this close share their factors.
 SAME_STEP = 1e-6
 # A direct solve through the eigenvectors errs by this many roundings times their condition.
@@ -113,6 +114,7 @@ class Newton:
             )
             if tolerance.excess is not None:
                 self._strictness = HIGHER_INDEX_STRICTNESS
+                self._limit += HIGHER_INDEX_ITERATIONS
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         self._corrector.sweep_share = SWEEP_SHARE if self._double else SOLVE_ROUNDINGS * EPS
         self.reset()

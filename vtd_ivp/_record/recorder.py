@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._common import quiet
 from .._tape.operations import MOST_OPERATIONS, T, Y
 from .._tape.tape import Tape, TooLong
 from . import arrays
@@ -55,7 +56,8 @@ class Recorder:
             arguments.append(_vector(inputs(path, Y + tape.n, tape.m, False), (tape.m,)))
         try:
             try:
-                result = self.mirror(self.fun)(*arguments)
+                with quiet():  # NumPy would report the flags that comparing a NaN leaves
+                    result = self.mirror(self.fun)(*arguments)
             finally:
                 self.branched = path.branched()
                 self.mirror.require_untouched()

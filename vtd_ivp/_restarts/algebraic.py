@@ -23,6 +23,7 @@ TRIAL_DEGREE = 4
 TRIAL_STEPS = 8
 TRIAL_SHARE = 0.25  # of the usual first step
 TRIAL_SHRINK = 0.125
+TRIAL_ROOM = 0.01  # a trial that a stop cuts to less than this share would show only noise
 # A trial step's jump is no mere error if it exceeds the step's highest term this many times.
 TRUE_JUMP = 10.0
 # A correction of fewer roundings gets no warning, and so small a move may be left out.
@@ -117,7 +118,7 @@ def _meet_hidden_constraints(trial: Stepper, room: float, y: Array) -> Array:
     problem, table, excess = trial.problem, trial.table, trial.problem.tolerance.excess
     assert excess is not None
     size = TRIAL_SHARE * first_step(trial, copysign(1, room))
-    if not size > 0:
+    if not abs(room) >= TRIAL_ROOM * size:
         return y
     h = copysign(min(size, abs(room)), room)
     given = y
