@@ -122,6 +122,9 @@ y * (isinstance(t, float) + np.isscalar(t) + isinstance(y, np.ndarray) + (type(t
 np.ones_like(y) + np.full(4, t) + np.full_like(y, 2) + np.zeros(4, dtype=y.dtype) + np.ndim(t)
 np.atleast_1d(t) * np.asarray(y, dtype=float) + np.float64(t) + copy.deepcopy(y) + len(y.shape)
 [abs(complex(y[0], y[1])), (y[2] * 1j + 1).imag, cmath.exp(1j * t).real, cmath.phase(y[3] + 1j)]
+[*cmath.polar(y[0] + 1j * t), cmath.rect(y[1], t).imag, cmath.rect(2, 1).real + cmath.polar(-y[2])[1]]
+[*math.modf(3 * y[0] - 5), math.dist(y[:2], (t, 1)), math.dist([y[3]], [2]) + math.dist(y, A[0])]
+[math.hypot(-t), np.hypot.reduce(-y[:1]), 1.0 * np.logical_and.reduce(y[:1]), np.hypot.reduce(y)]
 np.real(np.exp(1j * y)) + abs(y + 2j) + np.angle(1j + y)
 np.fromiter((v * t for v in y), float) + np.arange(4) * y + np.linspace(0, 1, 4) + np.eye(4) @ y
 """

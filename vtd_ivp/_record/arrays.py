@@ -16,7 +16,7 @@ import numpy as np
 from .._tape.operations import LONG_TABLE, LOOKUP
 from .elementwise import as_number, from_numpy, rule_of
 from .kinds import COMPLEXES, NUMPY, TRUTH, TRUTHS
-from .refusal import Refusal
+from .refusal import WHOLE_ARRAYS, Refusal
 from .value import Complex, Symbol, Value, make, select
 
 # On a state this large, recording operations on this many entries costs more than it can gain.
@@ -28,6 +28,8 @@ SCALARS, SEQUENCES = (Symbol, float, int), (list, tuple)
 LARGEST_CONVERTED = 20_000
 # Python's operators serve for these, in NumPy's loops over objects.
 OPERATORS = {np.add, np.subtract, np.multiply, np.negative, np.divide}
+# These change even a single entry when they reduce it, which a loop over objects would not.
+FROM_IDENTITY = {np.hypot, np.logical_and, np.logical_or, np.logical_xor}
 # The module `functions` enters here what it has rules for, and what needs none.
 RULES: dict[Any, Callable[..., Any]] = {}
 MAKERS: dict[Any, Callable[..., Any]] = {}  # these also serve when no symbol is in sight
@@ -181,18 +183,17 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, An
 def _require_worthwhile(operands: list[Any]) -> None:
     for operand in operands:
         if operand.size >= WHOLE_ARRAY and operand.dtype.hasobject:
-            for entry in operand.flat:
-                if isinstance(entry, Symbol) and entry.path.tape.n >= LARGE_STATE:
-                    raise Refusal(
-                        "it has operations on thousands of components at once",
-                        "Leave out `jit`, since NumPy is as fast on whole arrays.",
-                    )
+            symbol = next((entry for entry in operand.flat if isinstance(entry, Symbol)), None)
+            if symbol is not None and symbol.path.tape.n >= LARGE_STATE:
+                raise Refusal("it has operations on thousands of components at once", WHOLE_ARRAYS)
 
 
 def _on_objects(ufunc: np.ufunc, method: str, operands: Any, options: dict[str, Any]) -> Any:
     options.pop("dtype", None)
     if method != "__call__" and ufunc is np.add:  # truth values are counted
         operands[0] = bare(each(as_number, operands[0]))
+    if method == "reduce" and ufunc in FROM_IDENTITY:
+        options.setdefault("initial", ufunc.identity)
     if method == "reduceat":
         operands[1] = constant(operands[1].view(Array))
     if ufunc in OPERATORS:

@@ -79,12 +79,23 @@ def _of_math(function: Any, ufunc: np.ufunc, *args: Any) -> Any:
         return function(*args)
     if function is math.log and len(args) == 2:
         return _of_math(function, ufunc, args[0]) / _of_math(function, ufunc, args[1])
+    if function is math.hypot and len(args) == 1:
+        args = (*args, 0.0)
     if function.__module__ == "cmath":
         return rule_of(ufunc)(args[0] + 0j)
     result = rule_of(ufunc)(*args) if ufunc.nin == 1 else reduce(rule_of(ufunc), args)
     if not result.kind & TRUTH:
         result.path.require_finite(result.node)
     return result.like(result.kind & TRUTH)
+
+
+def _distance(p: Any, q: Any) -> Any:
+    return SPECIAL[math.hypot](*(a - b for a, b in zip(p, q, strict=True)))
+
+
+def _fraction_and_whole(x: Any) -> tuple[Any, Any]:
+    fraction = SPECIAL[math.fmod](x, 1.0)
+    return fraction, scalar(x) - fraction
 
 
 def _bisect(side: str, a: Any, x: Any) -> Any:
@@ -133,7 +144,11 @@ SPECIAL: dict[Any, Callable[..., Any]] = {
     math.isclose: lambda a, b, *, rel_tol=1e-9, abs_tol=0.0: (
         abs(a - b) <= _extreme(max, rel_tol * _extreme(max, abs(a), abs(b)), abs_tol)
     ),
+    math.dist: _distance,
+    math.modf: _fraction_and_whole,
     cmath.phase: lambda z: np.arctan2(z.imag, z.real),
+    cmath.polar: lambda z: (abs(z), SPECIAL[cmath.phase](z)),
+    cmath.rect: lambda r, phi: r * SPECIAL[cmath.exp](1j * phi),
     float: partial(_cast, float, lambda number: number.like(0)),
     int: partial(_cast, int, lambda number: math.trunc(number).like(0)),
     bool: partial(_cast, bool, lambda number: number.truth().like(TRUTH)),

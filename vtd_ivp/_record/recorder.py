@@ -13,7 +13,7 @@ from .._tape.tape import Tape, TooLong
 from . import arrays
 from .mirror import Mirror
 from .path import Fork, Path
-from .refusal import KNOWN_FUNCTIONS, Refusal, users_line
+from .refusal import KNOWN_FUNCTIONS, WHOLE_ARRAYS, Refusal, users_line
 from .value import inputs, make, nodes_of
 
 
@@ -23,10 +23,7 @@ class Failed(Refusal):
 
 def too_long() -> Refusal:
     """Return the refusal of a function that does too much."""
-    return Refusal(
-        f"it has more than {MOST_OPERATIONS} operations on single numbers",
-        "Leave out `jit`, since NumPy is as fast on whole arrays.",
-    )
+    return Refusal(f"it has more than {MOST_OPERATIONS} operations on single numbers", WHOLE_ARRAYS)
 
 
 class Recorder:

@@ -12,6 +12,7 @@ MARK = "__vtd_ivp_copy__"
 NO_EFFECTS = "Keep `fun` free of side effects, and do this in `callback` or after the run."
 NEEDS_NUMBER = "this needs a plain number, but gets one that depends on `t` or `y`"
 KNOWN_FUNCTIONS = "Write it with arithmetic, `np.where`, `np.interp` and elementary functions."
+WHOLE_ARRAYS = "Leave out `jit`, since NumPy is as fast on whole arrays."
 
 Place = tuple[str, int]
 
