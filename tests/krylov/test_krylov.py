@@ -317,6 +317,27 @@ def test_an_elliptic_constraint_as_an_operator(tol):
     assert res.nfev < 130
 
 
+def test_a_constraint_whose_residual_understates_the_error():
+    matrix, mode, rate = laplacian(50)
+    one = sparse.identity(50)
+    jac = sparse.bmat([[-one, one], [rate * one, -matrix]], format="csr")
+    mass, shape = np.repeat([1, 0], 50), np.tile(mode + np.random.default_rng(0).random(50) / 10, 2)
+    res = solved(
+        lambda t, y: jac @ (y - shape * np.sin(t)) + mass * shape * np.cos(t), (0, 3), 0 * shape,
+        mass=mass, jac=aslinearoperator(jac), rtol=1e-3, atol=1e-3,
+    )  # fmt: skip
+    assert tolerances_off(res.y, np.outer(shape, np.sin(res.t)), 1e-3, 1e-3) < 1
+    assert res.nfev < 90
+
+
+def test_a_constraint_that_needs_a_preconditioner_says_so():
+    matrix, mass = laplacian(300)[0], np.r_[1, np.zeros(299)]
+    with pytest.raises(ValueError, match="`preconditioner`"):
+        solve(
+            lambda t, y: t - matrix @ y, (0, 1), 0 * mass, mass=mass, jac=aslinearoperator(-matrix)
+        )
+
+
 def test_a_matrix_that_is_far_from_normal():
     n = 60
     matrix = sparse.diags([np.linspace(-1, -1e3, n), np.full(n - 1, 300.0)], [0, 1], format="csr")

@@ -18,6 +18,7 @@ HIGHER_INDEX = (
     "The algebraic equations do not determine the algebraic variables, so the DAE has an index "
     "above 1. Pass `var_index` with the index 1, 2 or 3 of each variable."
 )
+ITERATIVE = " Or `y0` is right, and the Krylov solves need a better `preconditioner`."
 # Variables of higher index are read off trial steps of this degree.
 TRIAL_DEGREE = 4
 TRIAL_STEPS = 8
@@ -41,7 +42,7 @@ def initial_state(stepper: Stepper, stop: float, y0: Array) -> Array:
         raise ValueError(
             f"`y0` is not consistent with the algebraic equations and could not be corrected: "
             f"{error}. Check the equations, give a better `y0`, or pass `var_index` if the "
-            "index exceeds 1."
+            f"index exceeds 1.{ITERATIVE if problem.layout().name == 'krylov' else ''}"
         ) from None
     with quiet():
         change = abs(y - y0)
