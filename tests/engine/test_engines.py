@@ -41,11 +41,7 @@ def history(engine, equations, y0, taylor, points):
         assert corrector.linearize(points) and corrector.factor()
         norms = [polynomial.moved(0.3), corrector.iterate(True), min(corrector.residual, 1e99)]
         norms += [corrector.confirmed(limit, 1e-3) for limit in (1e-9, 1e9)]
-        norms += [
-            corrector.iterate(False),
-            corrector.remainder,
-            corrector.unresponsive(0.0, 0.0, 0.5),
-        ]
+        norms += [corrector.iterate(False), corrector.remainder, corrector.unresponsive(0.0, 0.0)]
         norms += [polynomial.estimate(), polynomial.bend, polynomial.crossed()]
         norms += [polynomial.term(j + 1) for j in range(polynomial.terms)]
         norms += [corrector.defect(0.37), corrector.filtered_estimate(), corrector.calm(0.1, 1e3)]

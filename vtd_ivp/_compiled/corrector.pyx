@@ -15,7 +15,7 @@ from .._scheme.arithmetic import DOUBLE
 
 cdef double TINY = DOUBLE.tiny, ROUNDING = EPS
 cdef double LEAST_TURN = 1 / constants.LARGEST_EXTRAPOLATION
-cdef double RESPONSE_ROUNDINGS = constants.RESPONSE_ROUNDINGS
+cdef double RESPONSE = constants.RESPONSE, RESPONSE_ROUNDINGS = constants.RESPONSE_ROUNDINGS
 cdef double LARGEST_NOISE = constants.LARGEST_NOISE, NOISE_MEMORY = constants.NOISE_MEMORY
 
 
@@ -193,7 +193,7 @@ cdef class LaneCorrector(Corrector):
                 small = False
         return small or self.filtered(left) <= allowed
 
-    cpdef bint unresponsive(self, double significant, double slack, double share) except -1:
+    cpdef bint unresponsive(self, double significant, double slack) except -1:
         cdef LanePolynomial polynomial = self.polynomial
         cdef int width = polynomial.table.width
         cdef double *move = self.increment + polynomial.table.end
@@ -232,7 +232,7 @@ cdef class LaneCorrector(Corrector):
         gain /= fabs(polynomial.h)
         for c in range(self.n):
             promised[c] *= gain
-            if fabs(after[c] - self.end_load[c]) < share * promised[c]:
+            if fabs(after[c] - self.end_load[c]) < RESPONSE * promised[c]:
                 suspect = True
             else:
                 promised[c] = 0

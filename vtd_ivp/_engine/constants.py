@@ -8,7 +8,9 @@ CENTRE = 0.7
 MAX_SWEEPS = 8
 # The error left is never taken to exceed the last increment by more than this.
 LARGEST_EXTRAPOLATION = 1e6
-# A response of `fun` can be missed only if it should exceed this many of its roundings.
+# `fun` must respond with this share of what the Jacobian promises,
+RESPONSE = 0.5
+# if the promise exceeds this many of its roundings.
 RESPONSE_ROUNDINGS = 100
 # An error of this many times a component's rounding noise meets any tolerance,
 NOISE_ALLOWED = 40.0

@@ -183,7 +183,7 @@ class ArrayCorrector(Corrector):
             small = problem.mass.identity and self._ranks.all((abs(left) <= bound).all())
             return bool(small or self._filtered(left) <= allowed)
 
-    def unresponsive(self, significant: float, slack: float, share: float) -> bool:
+    def unresponsive(self, significant: float, slack: float) -> bool:
         """See `Corrector`."""
         problem, polynomial, table = self._problem, self.polynomial, self._table
         noise, felt = problem.rhs.noise, problem.rhs.noise**0.5
@@ -209,7 +209,7 @@ class ArrayCorrector(Corrector):
         after = problem.rhs(time, moved)
         with quiet():
             promised *= gain / abs(polynomial.h)
-            rows &= abs(after - before) < share * promised
+            rows &= abs(after - before) < constants.RESPONSE * promised
             if not self._ranks.any(rows.any()):
                 return False
             moved = base * (1 + felt * np.sin(np.arange(1, len(base) + 1) ** 2.0))

@@ -180,12 +180,12 @@ class Corrector:
         """
         raise NotImplementedError
 
-    def unresponsive(self, significant: float, slack: float, share: float) -> bool:
+    def unresponsive(self, significant: float, slack: float) -> bool:
         """Tell whether the last increment was small only because the Jacobian is too stiff.
 
         The increment's end is tried on `fun`, if some equation expects the Jacobian to remove a
         residual of more than `significant` tolerances, beside the `slack` tolerances of its stiff
-        terms that an inexact solve may leave. It must give this `share` of that.
+        terms that an inexact solve may leave. It must give the share `RESPONSE` of that.
         """
         raise NotImplementedError
 

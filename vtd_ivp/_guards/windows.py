@@ -7,6 +7,8 @@ gives the window away.
 
 from __future__ import annotations
 
+from math import nan
+
 import numpy as np
 
 from .._restarts.breaks import Breaks
@@ -34,45 +36,47 @@ class Windows(Guard):
 
     def check(self, end: float) -> float:
         """See `Guard`."""
-        stepper, switches = self._stepper, self._switches
+        start, switches = self._stepper.t, self._switches
         if not switches.exist():
             return 1.0
-        start = stepper.t
-        first = switches.signature(start)
+        first, last = switches.signature(start), switches.signature(end)
         switches.excursions.new_step()
-        beyond = switches.changed(first.tobytes(), start, end)
-        if beyond != beyond:
-            return 1.0
-        seen = beyond == end and not switches.thorough
-        if seen and not self._worth_a_look(first != switches.signature(end)):
-            return 1.0
+        if first.tobytes() == last.tobytes():
+            beyond = switches.inside(first.tobytes(), start, end)
+        else:
+            beyond = end if switches.thorough or self._worth_a_look(first != last) else nan
+        return self._search(first.tobytes(), beyond, end) if beyond == beyond else 1.0
+
+    def _search(self, first: bytes, beyond: float, end: float) -> float:
+        """Go through the step's changes, from the first one before `beyond`, until one matters."""
+        stepper, switches = self._stepper, self._switches
         stepper.probe.weigh()
-        low = high = start
+        low = high = start = stepper.t
         for _ in range(MOST_CHANGES):
             if beyond != beyond or not (switches.thorough or self._affordable()):
                 break
-            switches.close_in(first.tobytes(), start, beyond)
+            switches.close_in(first, start, beyond)
             inside = start + BEYOND * (switches.low - start)
             if start == stepper.t and self._off(inside):  # the step has begun in a window
                 return (inside - start) / (end - start)
             if switches.thorough and switches.matters(switches.jump_size()):
-                low, high = switches.low, switches.high
-            elif start != stepper.t and self._off(inside):
-                pass  # the change before this one has opened a window
-            elif self._off(switches.high):
-                low, high = switches.low, switches.high
-            else:
-                self._searches += 1
-                low, high, start = switches.low, switches.high, switches.high
-                first = switches.signature(start)
-                beyond = switches.changed(first.tobytes(), start, end)
-                continue
-            if self._breaks.approach(low, high):
-                self._changes[:] = self._searches = 0
-                switches.excursions.refund()
-                return 0.0
-            break
+                return self._aim(switches.low, switches.high)
+            if start != stepper.t and self._off(inside):  # the change before has opened a window
+                return self._aim(low, high)
+            if self._off(switches.high):
+                return self._aim(switches.low, switches.high)
+            self._searches += 1
+            low, high, start = switches.low, switches.high, switches.high
+            first = switches.signature(start).tobytes()
+            beyond = switches.changed(first, start, end)
         return 1.0
+
+    def _aim(self, low: float, high: float) -> float:
+        if not self._breaks.approach(low, high):
+            return 1.0
+        self._changes[:] = self._searches = 0
+        self._switches.excursions.refund()
+        return 0.0
 
     def _affordable(self) -> bool:
         return self._searches < SEARCHES + self._stepper.stats.steps // STEPS_PER_SEARCH

@@ -37,8 +37,6 @@ NOISE_ROUNDINGS = 1e5  # or, without a tolerance, against the largest component.
 # then be below this share of Newton's tolerance.
 CREEPING = 3.0
 CREEPING_SHARE = 1e-3
-# `fun` must respond with this share of what the Jacobian promises.
-RESPONSE = 0.5
 # A residual of fewer tolerances is harmless even if the Jacobian is wrong to remove it.
 SIGNIFICANT = 0.2
 # Nor does one count that Krylov solves may leave in an algebraic equation.
@@ -220,10 +218,7 @@ class Newton:
                 self._rate = corrector.rate
             if self._converged(size):
                 # Increments cannot show a direction that a stale Jacobian holds fast.
-                if not (
-                    self._double
-                    and corrector.unresponsive(self._significant, self._slack, RESPONSE)
-                ):
+                if not (self._double and corrector.unresponsive(self._significant, self._slack)):
                     return None
                 if doubted:
                     break

@@ -11,7 +11,7 @@ from math import nan
 from .._common import Array
 from .._stepper.stepper import Stepper
 from .._tape.enclose import Enclosure
-from .._tape.evaluate import Point
+from .._tape.evaluate import point_with
 from .._tape.operations import Y
 from .._tape.tape import Tape
 
@@ -31,9 +31,7 @@ class Excursions:
         self._plan = tape.needed(outputs)
         read = {tape.operand(node, slot) - Y for node in self._plan for slot in range(3)}
         self._components = [each for each in read if 0 <= each < tape.n]
-        point = Point(tape, [0.0] * (1 + tape.n) + p.tolist())
-        point.run([], 0.0)
-        self._enclosure = Enclosure(tape, point.values)
+        self._enclosure = Enclosure(tape, point_with(tape, p).values)
         self._cost = len(self._plan) + OVERHEAD
         self.refund()
 

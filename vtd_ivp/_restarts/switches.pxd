@@ -22,6 +22,7 @@ cdef class Switches(Finder):
     cpdef signature(self, double time)
     cpdef bint find(self, double start, double end, double reach) except -1
     cpdef double changed(self, bytes first, double start, double end) except? -1
+    cpdef double inside(self, bytes first, double start, double end) except? -1
     cpdef close_in(self, bytes first, double start, double beyond)
     cdef _bisect(self, bytes first, double low, double high)
     @cython.locals(slot=int, time=double)

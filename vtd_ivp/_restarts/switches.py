@@ -62,8 +62,10 @@ class Switches(Finder):
 
     def changed(self, first: bytes, start: float, end: float) -> float:
         """Return a time up to `end` at which the signature is not the `first`, or NaN."""
-        if self.signature(end).tobytes() != first:
-            return end
+        return end if self.signature(end).tobytes() != first else self.inside(first, start, end)
+
+    def inside(self, first: bytes, start: float, end: float) -> float:
+        """Like `changed`, where the signature at the `end` is known to be the `first`."""
         self.excursions.begin(start, end)
         time = self.excursions.suspect()
         while time == time and self.signature(time).tobytes() == first:

@@ -47,6 +47,13 @@ class Point:
         values[node] = value
 
 
+def point_with(tape: Tape, p: Array, noise: float = 0.0) -> Point:
+    """Return a point that holds the constants and these parameters, for plans to run on."""
+    point = Point(tape, [0.0] * (1 + tape.n) + p.tolist(), noise)
+    point.run([], 0.0)
+    return point
+
+
 class Program:
     """The operations that lead from `inputs`, of which the first is the time, to `outputs`."""
 
@@ -65,8 +72,7 @@ class Machine:
         """Take a program, or none, and its parameters."""
         self.program = program
         if program is not None:
-            self._point = Point(program.tape, [0.0] * (1 + program.tape.n) + p.tolist())
-            self._point.run([], 0.0)
+            self._point = point_with(program.tape, p)
 
     def __call__(self, t: float, y: Array) -> Array:
         """Return the outputs."""

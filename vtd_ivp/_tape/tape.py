@@ -156,7 +156,7 @@ class Tape:
 
     def constant(self, value: float) -> int:
         """Return the node of a number."""
-        return self._named(value, CONSTANT, 0, value)
+        return self._named(value, CONSTANT, 0, float(value))
 
     def _named(self, key: Any, op: int, flags: int, value: Any) -> int:
         node = self._constants.get(key)

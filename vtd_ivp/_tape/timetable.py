@@ -8,7 +8,7 @@ from math import inf, nan
 from .._common import EPS, Array
 from .derive import Derivation
 from .enclose import Enclosure
-from .evaluate import Point
+from .evaluate import point_with
 from .knots import outstanding
 from .operations import (
     FLOOR,
@@ -102,8 +102,7 @@ class Timetable:
     ) -> None:
         self._entries = [Entry(watch) for watch in watches]
         self._lives = tape.needed([watch.live for watch in watches])
-        self._point = Point(tape, [0.0] * (1 + tape.n) + p.tolist())
-        self._rough = Point(tape, self._point.values[T:], NOISE)
+        self._point, self._rough = point_with(tape, p), point_with(tape, p, NOISE)
         self._point.run(self._lives, 0.0)
         self._enclosure = Enclosure(tape, self._point.values)
         self._direction, self._least = direction, NEAR_ZERO * span
