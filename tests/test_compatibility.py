@@ -4,6 +4,7 @@ import inspect
 from operator import attrgetter
 
 import pytest
+from scipy.integrate import OdeSolution
 from support import solved
 
 import vtd_ivp
@@ -94,3 +95,5 @@ def test_attributes_callback_fields_and_stats():
     for kind, thing in things.items():
         assert not [name for name in ATTRIBUTES[kind].split() if not hasattr(thing, name)]
     assert set(STATS.split()) <= set(solution.stats)
+    inherited = vars(OdeSolution(solution.ts, solution.interpolants))  # varies with SciPy's version
+    assert set(inherited) <= set(dir(solution))

@@ -146,3 +146,15 @@ def test_ways_to_choose(chosen):
 def test_states_that_contradict_it(y0, text):
     with pytest.raises(ValueError, match=text):
         solve(lambda t, y: y, (0, 1), y0, nonnegative=True)
+
+
+def test_components_that_have_died_out_cost_few_more_calls():
+    rates = np.logspace(0, 4, 20)
+
+    def fun(t, y):
+        return np.append(-rates * y[:-1], np.cos(3 * t) + 2 - y[-1])
+
+    problem = fun, (0, 50), np.ones(21)
+    free, held = (solved(*problem, rtol=1e-6, atol=1e-8, nonnegative=b) for b in (None, True))
+    assert_allclose(held.y[:-1], np.exp(-np.outer(rates, held.t)), rtol=1e-6, atol=1e-8)
+    assert held.nfev < 1.45 * free.nfev

@@ -152,6 +152,22 @@ def test_entries_that_appear_later(given, options):
     assert_allclose(res.y[:, -1], 1.5 * np.exp(-3), rtol=1e-6)
 
 
+def test_a_pattern_that_keeps_growing_is_given_up():
+    n, rng = 60, np.random.default_rng(0)
+    opening, linked = rng.uniform(1, 11, (n, n)), rng.random((n, n)) < 4 / n
+    opening, linked = np.minimum(opening, opening.T), linked | linked.T
+
+    def fun(t, y):
+        pipes = 1e4 * linked * np.maximum(t - opening, 0) ** 3
+        return pipes @ y - pipes.sum(axis=1) * y - y / 30 + np.sin(np.arange(n) + t)
+
+    y0 = np.linspace(1, 2, n)
+    res = solved(fun, (0, 10), y0, rtol=1e-3, atol=1e-5, max_steps=400)
+    # The pipes leave the sum alone.
+    forced = np.exp(1j * np.arange(n)).sum() * (np.exp(10j) - np.exp(-1 / 3)) / (1j + 1 / 30)
+    assert_allclose(res.y[:, -1].sum(), y0.sum() * np.exp(-1 / 3) + forced.imag, rtol=1e-3)
+
+
 @pytest.mark.parametrize("n, density", [(40, 0.05), (333, 0.01), (400, 0.03), (5000, 0.001)])
 def test_the_search_finds_every_entry_and_hardly_any_more(n, density):
     rng = np.random.default_rng(n)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from problems import PROBLEMS
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 from support import bounded, laplacian, solve, solved, tolerances_off
 
 pytestmark = pytest.mark.usefixtures("all_paths")
@@ -104,6 +105,18 @@ def test_dirichlet_rows_of_finite_elements(n):
         mass=mass, jac=-matrix, rtol=1e-6,
     )  # fmt: skip
     assert_allclose(res.sol(0.6), 0.6 + x**2 / 2, atol=1e-6)
+
+
+@pytest.mark.parametrize("edge", [1e-316, 1e-321])
+def test_dirichlet_values_that_are_denormal(edge):
+    matrix, mode, _ = laplacian(5)
+    inner = sparse.diags([0.0, 1, 1, 1, 0])
+    jac, y0 = (inner - sparse.eye(5) - inner @ matrix).tocsc(), np.r_[edge, mode[1:-1], edge]
+    res = solved(
+        lambda t, y: jac @ y, (0, 0.1), y0, mass=inner, jac=lambda t, y: jac, rtol=1e-9, atol=1e-9
+    )
+    assert_allclose(res.y[1:-1, -1], expm(0.1 * jac.toarray()[1:-1, 1:-1]) @ y0[1:-1], atol=1e-9)
+    assert res.vtd.stats["newton_failures"] == 0
 
 
 def pendulum(t, w, index=3):

@@ -72,3 +72,9 @@ def test_a_table_costs_few_calls_per_knot(rtol):
     exact = ((values[1:] + values[:-1]) / 2 * np.diff(knots)).sum()
     assert res.y[0, -1] == pytest.approx(exact, rel=5 * rtol)
     assert res.nfev < 35 * len(knots)
+
+
+def test_a_relay_oscillator_finds_each_switch_in_few_calls():
+    res = solved(lambda t, y: [y[1], -np.sign(y[0])], (0, 40), [1, 0], rtol=1e-8, atol=1e-8)
+    assert_allclose(abs(res.y[0]) + res.y[1] ** 2 / 2, 1, atol=1e-8)  # the energy
+    assert res.nfev < 1900
