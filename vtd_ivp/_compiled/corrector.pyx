@@ -17,6 +17,7 @@ cdef double TINY = DOUBLE.tiny, ROUNDING = EPS
 cdef double LEAST_TURN = 1 / constants.LARGEST_EXTRAPOLATION
 cdef double RESPONSE = constants.RESPONSE, RESPONSE_ROUNDINGS = constants.RESPONSE_ROUNDINGS
 cdef double LARGEST_NOISE = constants.LARGEST_NOISE, NOISE_MEMORY = constants.NOISE_MEMORY
+cdef double RESTING_ROUNDINGS = constants.RESTING_ROUNDINGS
 
 
 @cython.final
@@ -84,6 +85,25 @@ cdef class LaneCorrector(Corrector):
                 polynomial.noise[c] = max(fmin(self.a[c], most * polynomial.leniency(c)),
                                           NOISE_MEMORY * polynomial.noise[c])
             polynomial.rescale()
+
+    cpdef bint absorb(self, double allowed) except -1:
+        cdef LanePolynomial p = self.polynomial
+        cdef double top = 1
+        cdef index_t c
+        if p.noise == NULL or p.excess == NULL:
+            return False
+        for c in range(self.n):
+            if p.excess[c] == 0:
+                top = max(top, fabs(p.y[c]))
+        cdef double rounding = RESTING_ROUNDINGS * self.noise * top
+        for c in range(self.n):
+            if p.excess[c] == 0 and self.sizes[c] > min(allowed * p.scale[c], rounding):
+                return False
+        for c in range(self.n):
+            if p.excess[c] != 0:
+                p.noise[c] += self.sizes[c]
+        p.rescale()
+        return True
 
     cdef int evaluate(self, double *out) except -1:
         """Write the load."""

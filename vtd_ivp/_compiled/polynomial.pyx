@@ -18,6 +18,7 @@ cdef object REAL = np.dtype(float)
 cdef double TINY = DOUBLE.tiny
 cdef double TAIL_ALTERNATING = constants.TAIL_ALTERNATING, TAIL_GROWING = constants.TAIL_GROWING
 cdef double NOISE_ALLOWED = constants.NOISE_ALLOWED, PAST_ZERO = constants.PAST_ZERO
+cdef double MAGNIFIED_NOISE_ALLOWED = constants.MAGNIFIED_NOISE_ALLOWED
 cdef int DIP_POINTS = constants.DIP_POINTS
 
 
@@ -171,6 +172,7 @@ cdef class LanePolynomial(Polynomial):
         cdef double *scale = self.scale
         cdef double *y = self.y
         cdef double top = 0, floor
+        cdef bint magnified
         cdef int width = self.table.width
         cdef index_t n = self.n, c
         for c in range(n):
@@ -187,7 +189,8 @@ cdef class LanePolynomial(Polynomial):
         for c in range(n if self.excess else 0):
             scale[c] *= self.leniency(c)
         for c in range(n if self.noise else 0):
-            scale[c] += NOISE_ALLOWED * self.noise[c]
+            magnified = self.excess != NULL and self.excess[c] != 0
+            scale[c] += (MAGNIFIED_NOISE_ALLOWED if magnified else NOISE_ALLOWED) * self.noise[c]
         for c in range(n):
             self.inverse_scale[c] = 1 / scale[c]
 
@@ -311,6 +314,11 @@ cdef class LanePolynomial(Polynomial):
             for j in range(table.size):
                 slope += fabs(table.left_slopes[j]) * self.accepted.terms[c * width + j]
             self.slope[c] = slope * rate
+
+    cpdef rounding(self):
+        if self.noise == NULL:
+            self.noise = self.memory.doubles(self.n)
+        return vector_of(self.noise, self.n, 1)
 
     cpdef state(self):
         return vector_of(self.y, self.n, 1)

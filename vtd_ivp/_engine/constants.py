@@ -18,6 +18,11 @@ NOISE_ALLOWED = 40.0
 LARGEST_NOISE = 1e6
 # It is estimated with random signs, which may cancel, so this share of the last estimate stays.
 NOISE_MEMORY = 0.5
+# A variable of higher index may err by this many times its noise. A shorter step has more of that,
+# so an estimate that is only noise must be small enough to let the step grow.
+MAGNIFIED_NOISE_ALLOWED = 1e3
+# Variables of index one are at rest within this many roundings of the largest of them, or of 1.
+RESTING_ROUNDINGS = 100.0
 # A component is well past zero beyond this share of its tolerance.
 PAST_ZERO = 0.1
 # `fun` is asked at this share of that distance before zero, where x / abs(x) is still defined.

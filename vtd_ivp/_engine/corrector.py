@@ -110,6 +110,19 @@ class ArrayCorrector(Corrector):
             polynomial.noise = np.maximum(noise, constants.NOISE_MEMORY * polynomial.noise)
             polynomial.rescale()
 
+    def absorb(self, allowed: float) -> bool:
+        """See `Corrector`."""
+        problem, polynomial = self._problem, self.polynomial
+        plain = problem.tolerance.excess == 0
+        rounding = problem.rhs.noise * abs(polynomial.y[plain]).max(initial=1)
+        limit = np.minimum(allowed * polynomial.scale, constants.RESTING_ROUNDINGS * rounding)
+        if (self._size > limit)[plain].any():
+            return False
+        with quiet():
+            polynomial.noise = polynomial.noise + np.where(plain, 0.0, self._size)
+            polynomial.rescale()
+        return True
+
     def iterate(self, first: bool) -> float:
         """See `Corrector`."""
         problem, polynomial, table = self._problem, self.polynomial, self._table

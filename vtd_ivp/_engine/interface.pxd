@@ -19,6 +19,7 @@ cdef class Polynomial:
     cpdef series(self)
     cpdef accept(self)
     cpdef state(self)
+    cpdef rounding(self)
     cpdef record(self)
     cpdef bint fill(self, double start, double end, times, Py_ssize_t first, Py_ssize_t last,
                     rows) except -1
@@ -35,6 +36,7 @@ cdef class Corrector:
     cpdef linearization(self)
     cpdef bint factor(self) except -1
     cpdef gauge(self)
+    cpdef bint absorb(self, double allowed) except -1
     cpdef double iterate(self, bint first) except? -1
     cpdef bint confirmed(self, double allowed, double share) except -1
     cpdef bint unresponsive(self, double significant, double slack) except -1

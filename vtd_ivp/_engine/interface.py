@@ -95,6 +95,10 @@ class Polynomial:
         """Move on to the end of the step that `estimate` saw."""
         raise NotImplementedError
 
+    def rounding(self) -> Array:
+        """Return what the corrector takes for the noise of each component."""
+        raise NotImplementedError
+
     def state(self) -> Array:
         """Return a copy of the state."""
         raise NotImplementedError
@@ -163,6 +167,14 @@ class Corrector:
 
     def gauge(self) -> None:
         """Find what the rounding of `fun` does to each component, and ask for no more than that."""
+        raise NotImplementedError
+
+    def absorb(self, allowed: float) -> bool:
+        """Add the last increment to the noise of the variables of higher index, if it is noise.
+
+        It is if the others have moved only by rounding, and within `allowed` tolerances. `gauge`
+        knows only the terms that the Jacobian shows, and none of the 1 in ``cos(y) - 1``.
+        """
         raise NotImplementedError
 
     def iterate(self, first: bool) -> float:

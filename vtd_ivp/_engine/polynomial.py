@@ -11,7 +11,14 @@ from .._common import Array, Interval, quiet
 from .._linalg.blas import mix
 from .._problem.problem import Problem
 from .._scheme import chebyshev
-from .constants import DIP_POINTS, NOISE_ALLOWED, PAST_ZERO, TAIL_ALTERNATING, TAIL_GROWING
+from .constants import (
+    DIP_POINTS,
+    MAGNIFIED_NOISE_ALLOWED,
+    NOISE_ALLOWED,
+    PAST_ZERO,
+    TAIL_ALTERNATING,
+    TAIL_GROWING,
+)
 from .equations import Equations, full_series
 from .interface import Polynomial
 
@@ -30,6 +37,9 @@ class ArrayPolynomial(Polynomial):
         self._problem, self._arithmetic = problem, problem.arithmetic
         self._ranks = problem.rhs.ranks
         self.noise: Any = 0.0  # of each component
+        self._noise_allowed: Any = NOISE_ALLOWED
+        if (excess := problem.tolerance.excess) is not None:
+            self._noise_allowed = np.where(excess > 0, MAGNIFIED_NOISE_ALLOWED, NOISE_ALLOWED)
         self._guide: tuple[Array, list[Any], Any] | None = None  # series, its norms, its h
         self._accepted: tuple[Array, list[Any], Any] | None = None
         self.terms, self.bend = 0, 0.0
@@ -127,7 +137,7 @@ class ArrayPolynomial(Polynomial):
         y, tolerance = self.y, self._problem.tolerance
         self.y_new = y + self.data[self.table.end]
         self.scale = tolerance.scale(y, self.y_new, self.step.h, self._arithmetic.tiny)
-        self.scale = self.scale + NOISE_ALLOWED * self.noise
+        self.scale = self.scale + self._noise_allowed * self.noise
 
     def at(self, x: float) -> Array:
         """See `Polynomial`."""
@@ -199,6 +209,10 @@ class ArrayPolynomial(Polynomial):
         if floor is not None:
             last = np.where(floor.declared & ~floor.held & (last < 0), 0.0, last)
         self._record, self._accepted, self.y = (self._series, self.y, last), self._guide, last
+
+    def rounding(self) -> Array:
+        """See `Polynomial`."""
+        return self.noise + np.zeros(len(self.y))
 
     def state(self) -> Array:
         """See `Polynomial`."""

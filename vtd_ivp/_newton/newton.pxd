@@ -21,7 +21,7 @@ cdef class Newton:
     cdef Corrector _corrector
     cdef Stats _stats
     cdef object _equations
-    cdef bint _double, _fixed, _affine, _noisy, _exhaustive, _confirmable
+    cdef bint _double, _fixed, _affine, _noisy, _exhaustive, _confirmable, _magnified
     cdef int _limit, _wary
     cdef double _significant, _slack, _strictness, _share, _least, _enough, _faint, _factored, _rate
 
@@ -36,6 +36,7 @@ cdef class Newton:
     cdef _solve_affine(self)
     cdef _iterate(self)
     cdef bint _first_suffices(self, double size) except -1
+    cdef bint _is_noise(self) except -1
     cdef bint _is_faint(self, double size) except -1
     @cython.locals(tolerance=double)
     cdef bint _converged(self, double size) except -1

@@ -96,6 +96,7 @@ class Newton:
         self._affine = self._double and problem.affine is not None and self.reuse.constant
         self._affine = self._affine and layout.direct
         self._noisy = self._double and (singular or problem.rhs.noise > EPS)
+        self._magnified = self._noisy and tolerance.excess is not None
         # An algebraic equation has no scale of its own to be significant in.
         self._significant, self._slack = 0.0 if singular else SIGNIFICANT, 0.0
         if singular and layout.name == "krylov":
@@ -221,11 +222,11 @@ class Newton:
                 if not (self._double and corrector.unresponsive(self._significant, self._slack)):
                     return None
                 if doubted:
-                    break
+                    return Trouble.DIVERGED
                 doubted = True
             elif self._hopeless(size):
                 break
-        return Trouble.DIVERGED
+        return None if self._is_noise() else Trouble.DIVERGED
 
     def _first_suffices(self, size: float) -> bool:
         """Judge by residuals, since a Jacobian that is too stiff makes any increment small."""
@@ -238,6 +239,13 @@ class Newton:
         if not (self._confirmable and size > 0 and max(self._rate, EPS) * size <= tolerance):
             return False
         return corrector.confirmed(tolerance, tolerance / max(size, 1.0))
+
+    def _is_noise(self) -> bool:
+        """Tell whether all that is left is rounding which a higher index magnifies.
+
+        That is no failure: a shorter step would only magnify it more.
+        """
+        return self._magnified and self._corrector.absorb(self._enough)
 
     def _is_faint(self, size: float) -> bool:
         return size <= self._faint or (
@@ -255,7 +263,9 @@ class Newton:
             tolerance = max(WARY_SHARE * tolerance, self._least)
         if remainder <= tolerance and (rate < 1 or size <= tolerance):
             return True
-        return rate > STALLED_RATE and remainder <= size and self._is_faint(size)
+        return rate > STALLED_RATE and (
+            self._is_noise() or (remainder <= size and self._is_faint(size))
+        )
 
     def _hopeless(self, size: float) -> bool:
         rate, left = self._corrector.rate, self._limit - self.iterations

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._common import EPS, Array, StepFailure, quiet, warn
 from .._control.first_step import first_step
+from .._engine.constants import MAGNIFIED_NOISE_ALLOWED
 from .._linalg.pattern import LayoutOutgrown
 from .._problem.consistency import STALLED, HigherIndex, NotConsistent, consistent_state
 from .._settings import Method
@@ -136,6 +137,7 @@ def _meet_hidden_constraints(trial: Stepper, room: float, y: Array) -> Array:
             allowed = problem.tolerance.scale(y, y + jump, inf, problem.arithmetic.tiny)
             if y is given:  # these variables are computed to about half the digits
                 allowed /= np.sqrt(problem.tolerance.rtol)
+            allowed += MAGNIFIED_NOISE_ALLOWED * trial.polynomial.rounding()
             off = (abs(jump) > TRUE_JUMP * abs(highest) + allowed) & (excess > 0)
         if not off.any():
             break

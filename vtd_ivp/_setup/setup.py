@@ -13,6 +13,7 @@ from .._common import EPS, Array, StepFailure
 from .._control.controller import Controller
 from .._control.estimate import Estimate
 from .._guards.bursts import Bursts
+from .._guards.drowning import Drowning
 from .._guards.fidelity import Fidelity
 from .._guards.growth import Growth
 from .._guards.guard import Guard
@@ -232,5 +233,8 @@ class Setup:
             breaks.listener = self.tangents.cross
         if switches is not None:
             guards.append(Windows(stepper, switches, breaks))
+        excess = self.problem.tolerance.excess
+        if excess is not None and excess.max() > 1:
+            guards.append(Drowning(stepper, controller, stops.direction))
         guards += [Signs(stepper), Bursts(stepper, breaks), Growth(stepper, controller)]
         return AdaptiveIntegrator(stepper, stops, controller, breaks, guards, bridge)
