@@ -1,4 +1,4 @@
-"""Problems of index 3 at the limits: tight tolerances, short steps and sudden forces."""
+"""Problems of higher index at the limits: tight tolerances, short steps and sudden forces."""
 
 import numpy as np
 import pytest
@@ -62,3 +62,36 @@ def test_steps_too_short_for_the_numbers_end_the_run():
     y0 = [0.6, 0.2, 0.8, 0.6, 1 + 0.8 * 9.81]
     res = solve(fun, span, y0, rtol=1e-12, atol=1e-12, max_step=1e-12, **INDEX_THREE)
     assert res.status == -1 and "rounding errors swamp" in res.message
+
+
+FORCES = {
+    "jump": lambda t, x, u: -3 * np.sign(x),
+    "wall": lambda t, x, u: 1e6 * np.maximum(-x - 0.2, 0),
+    "hertz": lambda t, x, u: 1e10 * np.maximum(-x - 0.2, 0) ** 1.5,
+}
+
+
+@pytest.mark.parametrize("tol", [1e-5, 1e-7])
+@pytest.mark.parametrize("force", FORCES)
+def test_sudden_forces(force, tol):
+    problem, last = pendulum(FORCES[force], 1.0, 1.0)
+    res = solved(*problem, rtol=tol, atol=tol, **INDEX_THREE)
+    assert tolerances_off(res.y[:2, -1], last, tol, tol) < 10
+
+
+@pytest.mark.parametrize("var_index", [[2, 2, 2, 2, 3], [1, 2, 2, 2, 3], [1, 1, 3, 3, 3]])
+def test_indices_that_are_too_high(var_index):
+    problem, last = pendulum(lambda t, x, u: 0.0, 1.0, 2.0)
+    res = solved(*problem, rtol=1e-6, atol=1e-6, mass=INDEX_THREE["mass"], var_index=var_index)
+    assert tolerances_off(res.y[:2, -1], last, 1e-6, 1e-6) < 10
+
+
+def test_divergence_is_not_taken_for_noise():
+    # The variable of index one is right after one iteration, however wrong the other is.
+    def fun(t, w):
+        return [np.arctan(w[1]), w[0] - 1.5 * np.sin(t)]
+
+    res = solved(
+        fun, (0, 10), [0, np.tan(1.5)], mass=[1, 0], var_index=[1, 2], rtol=1e-5, atol=1e-5
+    )
+    assert tolerances_off(res.y[1], np.tan(1.5 * np.cos(res.t)), 1e-3, 1e-3) < 1

@@ -32,6 +32,7 @@ cdef class LaneCorrector(Corrector):
     cdef double *increment
     cdef double *previous
 
+    cdef bint spread(self) except -1
     cdef int evaluate(self, double *out) except -1
     cdef int call(self, double x, const double *y, double *out) except -1
     cdef double measure(self, bint first) noexcept

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, NAN, fabs, fmin, sin, sqrt
 from libc.string cimport memset
 
-from .arrays cimport read_rows, rows_of, vector_of
+from .arrays cimport read_rows, read_vector, rows_of, vector_of
 from .lanes cimport WIDEST, combine, largest, mix, multiply
 from .modes cimport is_calm
 from .tables cimport Tables
@@ -17,7 +17,7 @@ cdef double TINY = DOUBLE.tiny, ROUNDING = EPS
 cdef double LEAST_TURN = 1 / constants.LARGEST_EXTRAPOLATION
 cdef double RESPONSE = constants.RESPONSE, RESPONSE_ROUNDINGS = constants.RESPONSE_ROUNDINGS
 cdef double LARGEST_NOISE = constants.LARGEST_NOISE, NOISE_MEMORY = constants.NOISE_MEMORY
-cdef double RESTING_ROUNDINGS = constants.RESTING_ROUNDINGS
+cdef double HIDDEN_ROUNDINGS = constants.HIDDEN_ROUNDINGS
 
 
 @cython.final
@@ -59,10 +59,8 @@ cdef class LaneCorrector(Corrector):
     cpdef gauge(self):
         cdef LanePolynomial polynomial = self.polynomial
         cdef Tables table = polynomial.table
-        cdef double *response = polynomial.work
-        cdef double most = 0, place = 0
+        cdef double most = 0
         cdef index_t c
-        cdef int i
         if polynomial.noise == NULL:
             polynomial.noise = polynomial.memory.doubles(self.n)
         polynomial.write(1, False, self.a)
@@ -71,6 +69,20 @@ cdef class LaneCorrector(Corrector):
             self.a[c] = (self.noise * max(fabs(self.a[c]), fabs(polynomial.y[c]))
                          + ROUNDING * fabs(polynomial.data[c * table.width + table.end]
                                            * polynomial.end / polynomial.h))
+        if self.spread():
+            for c in range(self.n):
+                polynomial.noise[c] = max(fmin(self.a[c], most * polynomial.leniency(c)),
+                                          NOISE_MEMORY * polynomial.noise[c])
+            polynomial.rescale()
+
+    cdef bint spread(self) except -1:
+        """Turn the sizes in `a`, of errors in the arguments of `fun`, into those of their effects."""
+        cdef LanePolynomial polynomial = self.polynomial
+        cdef Tables table = polynomial.table
+        cdef double *response = polynomial.work
+        cdef double place = 0
+        cdef index_t c
+        cdef int i
         self.linear.jacobian_bound(self.a, self.b)
         memset(response, 0, self.n * table.width * sizeof(double))
         for c in range(self.n):
@@ -79,12 +91,10 @@ cdef class LaneCorrector(Corrector):
                 place += 0.6180339887498949 * (self.stats.nlu + c + i)
                 place -= <long long>place
                 response[c * table.width + i] = polynomial.h * self.b[c] * (2 * place - 1)
-        if self.linear.precondition(response, response):
-            largest(self.n, response, NULL, table.weights, table.width, self.a)
-            for c in range(self.n):
-                polynomial.noise[c] = max(fmin(self.a[c], most * polynomial.leniency(c)),
-                                          NOISE_MEMORY * polynomial.noise[c])
-            polynomial.rescale()
+        if not self.linear.precondition(response, response):
+            return False
+        largest(self.n, response, NULL, table.weights, table.width, self.a)
+        return True
 
     cpdef bint absorb(self, double allowed) except -1:
         cdef LanePolynomial p = self.polynomial
@@ -95,9 +105,14 @@ cdef class LaneCorrector(Corrector):
         for c in range(self.n):
             if p.excess[c] == 0:
                 top = max(top, fabs(p.y[c]))
-        cdef double rounding = RESTING_ROUNDINGS * self.noise * top
+                if self.sizes[c] > allowed * p.scale[c]:
+                    return False
         for c in range(self.n):
-            if p.excess[c] == 0 and self.sizes[c] > min(allowed * p.scale[c], rounding):
+            self.a[c] = HIDDEN_ROUNDINGS * self.noise * (fabs(p.y[c]) if p.excess[c] else top)
+        if not self.spread():
+            return False
+        for c in range(self.n):
+            if p.excess[c] != 0 and not self.sizes[c] <= self.a[c]:
                 return False
         for c in range(self.n):
             if p.excess[c] != 0:
@@ -203,7 +218,7 @@ cdef class LaneCorrector(Corrector):
         self.polynomial.write(1, False, after)
         self.call(1, after, after)
         self.end_inertia(inertia)
-        self.linear.mass_bound(bound)
+        self.linear.mass_bound(self.polynomial.scale, bound)
         for c in range(self.n):
             left[c] = self.end_residual[c] - inertia[c]
             left[c] += self.polynomial.h * (after[c] - self.end_load[c])
@@ -224,7 +239,7 @@ cdef class LaneCorrector(Corrector):
         cdef bint suspect = False
         cdef index_t c
         self.end_inertia(promised)
-        self.linear.mass_bound(after)
+        self.linear.mass_bound(self.polynomial.scale, after)
         if slack:
             self.linear.jacobian_bound(polynomial.scale, base)
         for c in range(self.n):
@@ -268,7 +283,7 @@ cdef class LaneCorrector(Corrector):
         return False
 
     cdef double filtered(self, const double *vector) except? -1:
-        """Return the norm of the response to the same residual at all nodes."""
+        """Return the norm of the response to the same residual at all nodes, left in `work`."""
         cdef LanePolynomial polynomial = self.polynomial
         cdef Tables table = polynomial.table
         cdef double *response = polynomial.work
@@ -296,6 +311,14 @@ cdef class LaneCorrector(Corrector):
         for c in range(self.n):
             self.a[c] = self.polynomial.h * self.a[c] - self.c[c]
         return self.filtered(self.a)
+
+    cpdef response(self, change):
+        cdef Tables table = self.polynomial.table
+        read_vector(change, self.a, self.n)
+        self.linear.times_mass(self.a, self.b)
+        if not self.filtered(self.b) < INFINITY:
+            return change + INFINITY
+        return vector_of(self.polynomial.work + table.end, self.n, table.width)
 
     cpdef double filtered_estimate(self) except? -1:
         cdef Tables table = self.polynomial.table

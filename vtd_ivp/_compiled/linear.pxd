@@ -39,5 +39,5 @@ cdef class LaneLinear:
     cdef double norm(self, const double *values) noexcept
     cdef int solve(self, double *residual, double *out, double share, double floor) except -1
     cdef void times_mass(self, const double *vector, double *out) noexcept
-    cdef void mass_bound(self, double *out) noexcept
+    cdef void mass_bound(self, const double *sizes, double *out) noexcept
     cdef void jacobian_bound(self, const double *sizes, double *out) noexcept

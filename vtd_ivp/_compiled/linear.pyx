@@ -167,12 +167,12 @@ cdef class LaneLinear:
             for e in range(self.pencil.mass_pattern.starts[c + 1] - first):
                 out[c] += self.pencil.mass[first + e] * vector[columns[e]]
 
-    cdef void mass_bound(self, double *out) noexcept:
-        """Bound the product of the mass matrix with any error that meets the tolerance."""
+    cdef void mass_bound(self, const double *sizes, double *out) noexcept:
+        """Bound the product of the mass matrix with any vector whose entries have these sizes."""
         if self.pencil.mass:
-            bound(&self.pencil.mass_pattern, self.pencil.mass, self.polynomial.scale, out)
+            bound(&self.pencil.mass_pattern, self.pencil.mass, sizes, out)
         else:
-            memcpy(out, self.polynomial.scale, self.n * sizeof(double))
+            memcpy(out, sizes, self.n * sizeof(double))
 
     cdef void jacobian_bound(self, const double *sizes, double *out) noexcept:
         if self.count:

@@ -67,8 +67,13 @@ cdef class LaneProbe(Probe):
         cdef double *stiffness = self.corrector.a
         cdef double h = fabs(self.polynomial.h), row
         cdef index_t c
-        self.corrector.linear.mass_bound(self.weights)
-        self.corrector.linear.jacobian_bound(self.polynomial.scale, stiffness)
+        cdef double *scale = self.polynomial.scale
+        if self.polynomial.excess:
+            scale = self.corrector.b
+            for c in range(self.n):
+                scale[c] = self.polynomial.scale[c] / self.polynomial.leniency(c)
+        self.corrector.linear.mass_bound(scale, self.weights)
+        self.corrector.linear.jacobian_bound(scale, stiffness)
         for c in range(self.n):
             row = self.weights[c] + h * stiffness[c]
             self.weights[c] = h / row if row > 0 else 0

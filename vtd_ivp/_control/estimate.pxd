@@ -13,3 +13,5 @@ cdef class Estimate:
 
     cpdef double of(self, Stepper stepper) except? -1
     cpdef double of_series(self, Polynomial polynomial, bint fresh) except? -1
+    @cython.locals(decay=double, lower=double, own=double)
+    cpdef double joined(self, double error, Polynomial polynomial, bint fresh) except? -1

@@ -50,8 +50,17 @@ class Estimate:
     def reprojected(self) -> None:
         """Note that the state of a DAE has been put back onto its constraints."""
 
+    def joined(self, error: float, polynomial: Polynomial, fresh: bool) -> float:
+        """Return the larger of the last estimate and that of another polynomial on the step."""
+        decay, lower = self.decay, self.lower
+        own = self.of_series(polynomial, fresh)
+        if own <= error:
+            self.decay = decay
+        self.lower = max(self.lower, lower)
+        return error if own <= error else own
+
     def of_series(self, polynomial: Polynomial, fresh: bool) -> float:
-        """Return as much of that as takes no call of `fun`."""
+        """Return as much of the estimate as takes no call of `fun`."""
         error, top = polynomial.estimate(), polynomial.terms
         below = polynomial.term(top - 1) if top > 1 else 0.0
         self.decay, self.lower = 0.0, max(self._constant * below, error)

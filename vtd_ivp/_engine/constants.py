@@ -21,8 +21,9 @@ NOISE_MEMORY = 0.5
 # A variable of higher index may err by this many times its noise. A shorter step has more of that,
 # so an estimate that is only noise must be small enough to let the step grow.
 MAGNIFIED_NOISE_ALLOWED = 1e3
-# Variables of index one are at rest within this many roundings of the largest of them, or of 1.
-RESTING_ROUNDINGS = 100.0
+# Terms that the Jacobian does not show may cause this many roundings of the largest variable of
+# index one, or of 1.
+HIDDEN_ROUNDINGS = 100.0
 # A component is well past zero beyond this share of its tolerance.
 PAST_ZERO = 0.1
 # `fun` is asked at this share of that distance before zero, where x / abs(x) is still defined.

@@ -97,28 +97,39 @@ class ArrayCorrector(Corrector):
             size = np.maximum(abs(polynomial.y), abs(polynomial.y_new))
             # The times of the nodes are rounded too.
             shift = abs(polynomial.data[self._table.end] * polynomial.step.end / polynomial.h)
-            terms = polynomial.h * self.linear.bound(problem.rhs.noise * size + EPS * shift)
-            signs = np.sin((problem.stats.nlu + np.arange(self._table.stages * len(size))) ** 2.0)
-            try:
-                response = self.linear.precondition(terms * signs.reshape(len(size), -1).T)
-            except LinearSolverError:
+            response = self._spread(problem.rhs.noise * size + EPS * shift)
+            if response is None:
                 return
             # The prediction may be wild, and must not raise the bound.
             most = constants.LARGEST_NOISE * problem.rhs.noise * abs(polynomial.y).max()
             most = most * problem.tolerance.leniency(polynomial.h)
-            noise = np.fmin(abs(response).max(axis=0), most)
+            noise = np.fmin(response, most)
             polynomial.noise = np.maximum(noise, constants.NOISE_MEMORY * polynomial.noise)
             polynomial.rescale()
+
+    def _spread(self, errors: Array) -> Array | None:
+        """Return what errors of these sizes in the arguments of `fun` do to each component."""
+        terms = self.polynomial.h * self.linear.bound(errors)
+        signs = np.sin(
+            (self._problem.stats.nlu + np.arange(self._table.stages * len(terms))) ** 2.0
+        )
+        try:
+            response = self.linear.precondition(terms * signs.reshape(len(terms), -1).T)
+        except LinearSolverError:
+            return None
+        return abs(response).max(axis=0)
 
     def absorb(self, allowed: float) -> bool:
         """See `Corrector`."""
         problem, polynomial = self._problem, self.polynomial
-        plain = problem.tolerance.excess == 0
-        rounding = problem.rhs.noise * abs(polynomial.y[plain]).max(initial=1)
-        limit = np.minimum(allowed * polynomial.scale, constants.RESTING_ROUNDINGS * rounding)
-        if (self._size > limit)[plain].any():
+        plain, size = problem.tolerance.excess == 0, abs(polynomial.y)
+        if (self._size > allowed * polynomial.scale)[plain].any():
             return False
+        size[plain] = size[plain].max(initial=1)
         with quiet():
+            most = self._spread(constants.HIDDEN_ROUNDINGS * problem.rhs.noise * size)
+            if most is None or not (self._size <= most)[~plain].all():
+                return False
             polynomial.noise = polynomial.noise + np.where(plain, 0.0, self._size)
             polynomial.rescale()
         return True
@@ -233,14 +244,22 @@ class ArrayCorrector(Corrector):
             clear = promised > constants.RESPONSE_ROUNDINGS * noise * terms
             return self._ranks.any(clear[rows].any())
 
-    def _filtered(self, vector: Array) -> float:
-        """Return the norm of the response to the same residual at all nodes."""
+    def _respond(self, vector: Array) -> Array:
+        """Return the response at the end to the same residual at all nodes."""
         residual = np.zeros((self._table.stages, len(vector)), vector.dtype)
         residual[: self._table.end + 1] = vector
         try:
-            return self.polynomial.norm(self.linear.precondition(residual)[self._table.end])
+            return self.linear.precondition(residual)[self._table.end]
         except LinearSolverError:
-            return inf
+            return np.full(len(vector), inf)
+
+    def _filtered(self, vector: Array) -> float:
+        return self.polynomial.norm(self._respond(vector))
+
+    def response(self, change: Array) -> Array:
+        """See `Corrector`."""
+        with quiet():
+            return self._respond(self._problem.mass.times(change))
 
     def defect(self, x: float) -> float:
         """See `Corrector`."""

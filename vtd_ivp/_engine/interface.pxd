@@ -41,6 +41,7 @@ cdef class Corrector:
     cpdef bint confirmed(self, double allowed, double share) except -1
     cpdef bint unresponsive(self, double significant, double slack) except -1
     cpdef double defect(self, double x) except? -1
+    cpdef response(self, change)
     cpdef double filtered_estimate(self) except? -1
     cpdef bint calm(self, double growth, double reach) except -1
 

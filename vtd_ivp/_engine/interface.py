@@ -172,8 +172,8 @@ class Corrector:
     def absorb(self, allowed: float) -> bool:
         """Add the last increment to the noise of the variables of higher index, if it is noise.
 
-        It is if the others have moved only by rounding, and within `allowed` tolerances. `gauge`
-        knows only the terms that the Jacobian shows, and none of the 1 in ``cos(y) - 1``.
+        It is if those of index one have moved within `allowed` tolerances, and terms of their full
+        size could cause it all by rounding. `gauge` sees none of the 1 in ``cos(y) - 1``.
         """
         raise NotImplementedError
 
@@ -205,6 +205,10 @@ class Corrector:
         """Return the norm of the change that the defect at this fraction of the step asks for."""
         raise NotImplementedError
 
+    def response(self, change: Array) -> Array:
+        """Return what is left at the end of the step of a change that is fed in over all of it."""
+        raise NotImplementedError
+
     def filtered_estimate(self) -> float:
         """Return the error estimate without its algebraic and very stiff parts."""
         raise NotImplementedError
@@ -234,7 +238,10 @@ class Probe:
         raise NotImplementedError
 
     def weigh(self) -> None:
-        """Make `distance` measure what a change of `fun` would do to this step."""
+        """Make `distance` measure what a change of `fun` would do to this step.
+
+        There is no leniency for a higher index, since what a force does to a velocity stays.
+        """
         raise NotImplementedError
 
     def sample(self, slot: int, time: float, x: float) -> None:

@@ -53,8 +53,9 @@ class ArrayProbe(Probe):
 
     def weigh(self) -> None:
         """See `Probe`."""
-        scale, h = self._polynomial.scale, abs(self._polynomial.h)
+        h = abs(self._polynomial.h)
         with quiet():
+            scale = self._polynomial.scale / self._problem.tolerance.leniency(h)
             rows = self._problem.mass.bound(scale) + h * self._linear.bound(scale)
             self._weights = np.where(rows > 0, h / rows, 0.0)
 

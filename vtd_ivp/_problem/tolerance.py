@@ -41,6 +41,10 @@ class Tolerance:
         excess = None if self.excess is None else np.repeat(self.excess, 2)
         return replace(self, rtol=rtol, atol=atol, excess=excess, paired=True)
 
+    def has_index_three(self) -> bool:
+        """Tell whether some variable has index 3."""
+        return self.excess is not None and bool(self.excess.max() > 1)
+
     def moduli(self, y: Array) -> Array:
         """Return the size of each component."""
         return np.repeat(np.hypot(y[::2], y[1::2]), 2) if self.paired else abs(y)

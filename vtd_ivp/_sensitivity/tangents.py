@@ -100,12 +100,8 @@ class Tangents(Estimate):
             return error
         if not self._solve():
             return DIVERGED
-        decay, lower = self.decay, self.lower
-        self._solved, own = True, self.of_series(self._polynomial, self._fresh)
-        if own <= error:
-            self.decay = decay
-        self.lower = max(self.lower, lower)
-        return error if own <= error else own
+        self._solved = True
+        return self.joined(error, self._polynomial, self._fresh)
 
     def _predict(self, t: float, end: float) -> None:
         self._keep_up()

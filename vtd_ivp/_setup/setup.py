@@ -12,6 +12,7 @@ import numpy as np
 from .._common import EPS, Array, StepFailure
 from .._control.controller import Controller
 from .._control.estimate import Estimate
+from .._control.projected import ProjectedEstimate
 from .._guards.bursts import Bursts
 from .._guards.drowning import Drowning
 from .._guards.fidelity import Fidelity
@@ -213,10 +214,12 @@ class Setup:
     def _adaptive(
         self, stepper: Stepper, stops: Stops, limits: Limits, guards: list[Guard]
     ) -> Integrator:
+        index_three = self.problem.tolerance.has_index_three()
         if self._controller is None:
             if self.problem.thorough and self.columns is not None:
                 self.tangents = Tangents(stepper, self.columns)
-            self._controller = Controller(stepper, self.tangents or Estimate())
+            estimate = ProjectedEstimate(self.problem) if index_three else Estimate()
+            self._controller = Controller(stepper, self.tangents or estimate)
         controller, switches = self._controller, None
         controller.start(limits, stops.direction)
         if stepper.jumped and not controller.begin():
@@ -233,8 +236,7 @@ class Setup:
             breaks.listener = self.tangents.cross
         if switches is not None:
             guards.append(Windows(stepper, switches, breaks))
-        excess = self.problem.tolerance.excess
-        if excess is not None and excess.max() > 1:
+        if index_three:
             guards.append(Drowning(stepper, controller, stops.direction))
         guards += [Signs(stepper), Bursts(stepper, breaks), Growth(stepper, controller)]
         return AdaptiveIntegrator(stepper, stops, controller, breaks, guards, bridge)
