@@ -10,6 +10,7 @@ from __future__ import annotations
 from .._common import EPS, StepFailure, quiet
 from .._control.controller import Controller
 from .._control.first_step import first_step
+from .._engine.constants import MAGNIFIED_NOISE_ALLOWED
 from .._stepper.stepper import Stepper
 from .guard import Guard
 
@@ -41,10 +42,13 @@ class Drowning(Guard):
         polynomial, tolerance = self._stepper.polynomial, self._stepper.problem.tolerance
         if abs(end - self._stepper.t) < CUT * self._controller.size:
             return 1.0
+        series, velocities = polynomial.series(), self._velocities
         with quiet():
-            leaked = LEAK * abs(polynomial.series()[-1])
-            harmed = leaked > tolerance.rtol * tolerance.typical(polynomial.state())
-        if harmed[self._velocities].any():
+            error = abs(series[-1]) * velocities
+            speed = tolerance.typical(abs(series).sum(axis=0))[velocities].max(initial=0)
+            # More than noise is a true jump, as at a kink of a constraint.
+            noisy = (error <= MAGNIFIED_NOISE_ALLOWED * polynomial.rounding()).all()
+        if noisy and (LEAK * error > tolerance.rtol * speed).any():
             raise StepFailure(
                 "The steps are so short that rounding errors swamp the variables of index 2. "
                 "Raise the tolerances or `max_step`, or differentiate the constraints."

@@ -11,7 +11,8 @@ from .stops import Stops
 
 def resume(stepper: Stepper, stops: Stops, y: Any, smooth: bool, heading: Any) -> None:
     """Restart from `y`, or from the stepper's own state, with its algebraic equations met."""
-    if smooth or not stepper.problem.mass.singular:
+    # At a mere kink, variables of higher index jump.
+    if (smooth and stepper.problem.tolerance.excess is None) or not stepper.problem.mass.singular:
         stepper.restart(y, smooth)
         return
     y = stepper.polynomial.state() if y is None else y
