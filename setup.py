@@ -1,36 +1,35 @@
 """Builds the compiled modules: all of them, or none.
 
-They are the kernel in vtd_ivp/_compiled, and each Python module that has a .pxd file beside it.
-They refer to each other's C structures, so some without the rest would not import. Without any,
-the package runs from its Python sources.
+They are the kernel in vtd_ivp/_engine/kernel, and the Python modules that tools/declarations.py
+describes. They refer to each other's C structures, so some without the rest would not import.
+Without any, the package runs from its Python sources.
 """
 
 import os
+import runpy
 import sys
 from pathlib import Path
+from zlib import crc32
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
-PACKAGE = Path("vtd_ivp")
-KERNEL = PACKAGE / "_compiled"
+ROOT = Path("vtd_ivp")
+KERNEL = ROOT / "_engine" / "kernel"
+STAMP = ROOT / "built_from.txt"  # `_compiled.py` reads it
+TOOL = runpy.run_path("tools/declarations.py")
+PACKAGE = TOOL["Package"](ROOT)
+SHARED = {"language_level": 3, "infer_types": True, "cpow": True, "auto_pickle": False}
 DIRECTIVES = {
-    "language_level": 3,
-    "annotation_typing": False,  # the annotations are for readers, the .pxd files for Cython
-    "infer_types": True,
-    "boundscheck": False,
-    "wraparound": False,
-    "cdivision": True,
-    "cpow": True,
-    "auto_pickle": False,
+    ".pyx": {**SHARED, "boundscheck": False, "wraparound": False, "cdivision": True},
+    # These mean the same whether they are compiled or not.
+    ".py": {**SHARED, "annotation_typing": False, "nonecheck": True, "binding": False},
 }
 
 
 def extensions() -> list[Extension]:
     """List the modules to compile."""
     headers = sorted(path.as_posix() for path in KERNEL.glob("*.h"))
-    declared = (path.with_suffix(".py") for path in PACKAGE.rglob("*.pxd"))
-    sources = sorted([*KERNEL.glob("*.pyx"), *filter(Path.exists, declared)])
     return [
         Extension(
             ".".join(source.with_suffix("").parts),
@@ -39,8 +38,21 @@ def extensions() -> list[Extension]:
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_1_7_API_VERSION")],
             depends=headers if source.suffix == ".pyx" else [],
         )
-        for source in sources
+        for source in sorted([*KERNEL.glob("*.pyx"), *PACKAGE.compiled.values()])
     ]
+
+
+def sources() -> list[Path]:
+    """List the files that go into the compiled modules."""
+    kernel = [path for kind in ("pyx", "pxd", "h") for path in KERNEL.glob(f"*.{kind}")]
+    return [*kernel, *PACKAGE.compiled.values()]
+
+
+def update(path: Path, content: bytes) -> None:
+    """Write a file, unless that would only make it look new."""
+    if not (path.exists() and path.read_bytes() == content):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
 
 
 class AllOrNothing(build_ext):
@@ -48,6 +60,7 @@ class AllOrNothing(build_ext):
 
     def run(self) -> None:
         """Build, or remove what is there from this or an earlier build."""
+        inplace = self.inplace or self.editable_mode
         try:
             self._translate()
             super().run()
@@ -55,28 +68,42 @@ class AllOrNothing(build_ext):
             if os.environ.get("VTD_IVP_EXPECT_KERNEL") == "1":
                 raise
             print(f"vtd_ivp: building without compiled code, after {error!r}", file=sys.stderr)
-            for extension in self.extensions:
-                name = self.get_ext_filename(extension.name)
-                Path(name).unlink(missing_ok=True)
-                Path(self.build_lib, name).unlink(missing_ok=True)
             self.extensions = self.distribution.ext_modules = []
+        wanted = {extension.name for extension in self.extensions}
+        for base in [Path(self.build_lib), *[Path()] * bool(inplace)]:
+            for path in [*(base / ROOT).rglob("*.so"), *(base / ROOT).rglob("*.pyd")]:
+                if ".".join(path.relative_to(base).parts).rsplit(".", 2)[0] not in wanted:
+                    path.unlink()
+        if inplace:
+            used = sources() if wanted else []
+            lines = (f"{crc32(p.read_bytes())} {p.relative_to(ROOT).as_posix()}\n" for p in used)
+            STAMP.write_text("".join(lines))
 
     def _translate(self) -> None:
         import numpy
         from Cython.Build import cythonize
 
+        # Cython wants the declarations beside the sources, so it gets a copy of the tree.
+        copy = Path(self.build_temp, "tree")
+        for path in [*sources(), *ROOT.rglob("__init__.py")]:
+            update(copy / path, path.read_bytes())
+        for name, path in PACKAGE.compiled.items():
+            text = TOOL["Declarations"](PACKAGE, name).text()
+            update(copy / path.with_suffix(".pxd"), text.encode())
         self.parallel = self.parallel or os.cpu_count()
-        for extension in self.extensions:
-            # Python modules keep Python's meaning of a negative index.
-            python = extension.sources[0].endswith(".py")
-            [translated] = cythonize(
-                [extension],
-                build_dir=os.path.join(self.build_temp, "c"),
-                compiler_directives={**DIRECTIVES, "wraparound": python, "boundscheck": python},
-                quiet=True,
-            )
-            extension.sources = translated.sources
-            extension.include_dirs.append(numpy.get_include())
+        home = Path.cwd()
+        os.chdir(copy)  # so that tracebacks name the sources
+        try:
+            for suffix, directives in DIRECTIVES.items():
+                chosen = {e.name: e for e in self.extensions if e.sources[0].endswith(suffix)}
+                threads = self.parallel if sys.platform == "linux" else 0
+                for done in cythonize(
+                    [*chosen.values()], compiler_directives=directives, nthreads=threads, quiet=True
+                ):
+                    chosen[done.name].sources = [str(copy / done.sources[0])]
+                    chosen[done.name].include_dirs.append(numpy.get_include())
+        finally:
+            os.chdir(home)
 
     def build_extension(self, extension: Extension) -> None:
         """Compile one module; debugging symbols would double the time."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vtd_ivp._jit import recording
-from vtd_ivp._jit.archive import Archive, Notice
-from vtd_ivp._jit.jit import Jit
+from vtd_ivp._trace import recording
+from vtd_ivp._trace.archive import Archive, Notice
+from vtd_ivp._trace.trace import Trace
 from vtd_ivp._problem.rhs import RightHandSide
 from vtd_ivp._stats import Stats
 
@@ -15,9 +15,8 @@ class Recorded:
     def __init__(self, fun, t, y):
         y = np.array(y)
         archive = Archive(fun, y.shape, y.dtype.kind == "c", None, Notice())
-        self.jit = Jit(
-            archive, RightHandSide(fun, len(y), y.dtype, False, Stats()), np.zeros(0), False
-        )
+        plain = RightHandSide(fun, len(y), y.dtype, False, Stats()).unrecorded()
+        self.jit = Trace(archive, plain, np.zeros(0))
         self.jit.start(t, y.view(float))
 
     def __call__(self, t, y):

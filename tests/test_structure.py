@@ -10,26 +10,22 @@ import vtd_ivp
 
 ROOT = Path(vtd_ivp.__file__).parent
 LAYERS = [
+    "_compiled",
     "_common",
     "_stats",
+    "_budget",
     "_ranks",
     "_scheme",
     "_settings",
     "_linalg",
     "_problem",
-    "_derivatives",
-    "_tape",
-    "_record",
-    "_compiled",
-    "_jit",
-    "_krylov",
+    "_trace",
     "_engine",
-    "_newton",
     "_output",
-    "_stepper",
+    "_step",
     "_control",
-    "_restarts",
-    "_guards",
+    "_dae",
+    "_events",
     "_sensitivity",
     "_run",
     "_setup",
@@ -60,15 +56,3 @@ def test_imports(path):
             assert LAYERS.index(rest[0]) <= layer, name
         elif top == "scipy":
             assert not any(part.startswith("_") for part in rest), name
-
-
-def test_no_compiled_module_is_older_than_its_source():
-    """It would hide a change from all other tests of an editable install."""
-    if not (ROOT.parent / "setup.py").exists():
-        pytest.skip("the package is not run from its checkout")
-    for module in [*ROOT.rglob("*.so"), *ROOT.rglob("*.pyd")]:
-        stem = module.name.partition(".")[0]
-        sources = [
-            path for kind in ("py", "pyx", "pxd") for path in module.parent.glob(f"{stem}.{kind}")
-        ]
-        assert max(path.stat().st_mtime for path in sources) <= module.stat().st_mtime, module

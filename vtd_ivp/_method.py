@@ -15,9 +15,9 @@ from ._problem.affine import as_affine
 from ._problem.native import as_function
 from ._ranks import ALONE, Communicator
 from ._run.caller import events_of_caller, without_args
-from ._run.run import Run
 from ._setup.distributed import agree, check_part
-from ._setup.settings import Settings
+from ._setup.handing import hand_over
+from ._setup.settings import read_settings
 from ._setup.setup import Setup
 from ._stats import Stats
 
@@ -218,7 +218,6 @@ class VTDMethod(OdeSolver):
         **extraneous: Any,
     ) -> None:
         self._stats, fun, caller = Stats(), as_function(fun), events_of_caller()
-        events = caller if caller is not None and caller[0] else None
         ranks, jac = ALONE if comm is None else Communicator(comm), without_args(jac)
         with ranks.together():
             super().__init__(fun, float(t0), y0, float(t_bound), vectorized, support_complex=True)
@@ -228,7 +227,7 @@ class VTDMethod(OdeSolver):
             if extraneous:
                 names = ", ".join(f"`{name}`" for name in extraneous)
                 warn(f"The following arguments have no effect for a chosen solver: {names}.")
-            settings = Settings(
+            settings = read_settings(
                 self.n, self.y.dtype.kind == "c", as_affine(fun) is not None,
                 r=self.r if r is None else r, k=self.k if k is None else k, mass=mass, rtol=rtol,
                 atol=atol, jac=jac, jac_sparsity=jac_sparsity, lband=lband, uband=uband,
@@ -243,14 +242,10 @@ class VTDMethod(OdeSolver):
             if ranks.shared:
                 check_part(settings, fun, self.t, self.y, self.t_bound)
         if isinstance(ranks, Communicator):
-            agree(ranks, settings, self.t, self.y, self.t_bound)
+            settings = agree(ranks, settings, self.t, self.y, self.t_bound)
         setup = Setup(settings, fun, jac, self.t, self.y, self.t_bound, self._stats)
-        if jit:
-            setup.record(watchful=caller is None or events is not None or callback is not None)
-        self.r, self.k, self.max_step = setup.method.r, setup.method.k, setup.limits.max_step
-        events = events if setup.mesh is None else None
-        given = self.t, self.y, self.t_bound, self.max_step
-        self._run = Run(setup.restart, setup.try_start(), given, setup.monitor, events, ranks)
+        self.r, self.k, self.max_step = setup.method.r, setup.method.k, settings.limits.max_step
+        self._handover = hand_over(setup, caller, self.t, self.y, self.t_bound)
 
     def fun(self, t: float, y: Array) -> Array:
         """Evaluate the right-hand side and count the call, as `OdeSolver` offers it."""
@@ -271,13 +266,13 @@ class VTDMethod(OdeSolver):
         return values
 
     def _step_impl(self) -> tuple[bool, str | None]:
-        run = self._run
+        handover = self._handover
         try:
-            run.advance(self.t, self.y, self.t_bound, self.max_step)
+            handover.advance(self.t, self.y, self.t_bound, self.max_step)
         except StepFailure as failure:
             return False, f"Stopped at t = {self.t!r}. {failure}"
-        self.t, self.y, self.direction = run.t, run.y, run.direction
+        self.t, self.y, self.direction = handover.t, handover.y, handover.direction
         return True, None
 
     def _dense_output_impl(self) -> DenseOutput:
-        return self._run.interpolant()
+        return self._handover.interpolant()

@@ -59,14 +59,12 @@ class Communicator(Ranks):
         return result
 
     def max(self, values: Any) -> Any:
-        """See `Ranks`."""
         mine = np.array(values, float)
         lost = np.isnan(mine)  # MPI leaves open what becomes of it
         largest, lost = self._reduce(np.array([np.where(lost, 0, mine), lost]), self._max)
         return np.where(lost, np.nan, largest)[()]
 
     def sum(self, values: Any) -> Any:
-        """See `Ranks`."""
         return self._reduce(np.array(values, ndmin=1), self._sum).reshape(np.shape(values))[()]
 
     def gather(self, item: Any) -> list[Any]:
@@ -75,7 +73,6 @@ class Communicator(Ranks):
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """See `Ranks`."""
         try:
             yield
         except Exception as error:

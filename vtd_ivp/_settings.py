@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 from ._common import as_integer
 from ._scheme.rules import fewest_gauss_points
@@ -30,8 +29,7 @@ def static_degree(digits: float, k: int) -> int:
     return min(max(degree + k // 2, k + 1), MAX_DEGREE)
 
 
-@dataclass(slots=True)
-class Method:
+class Method(NamedTuple):
     """The scheme and its variants."""
 
     r: int
@@ -42,7 +40,7 @@ class Method:
     postprocess: int = 1
     correction: str = "residuals"
     fun_taylor: Callable[..., Any] | None = None
-    plain: bool = False  # whether it is dG(r) with nothing added
+    radau: bool = False  # whether it is dG(r) with nothing added, which is Radau IIA
     digits: float = 0.0  # that the tolerances ask for
 
     def in_lanes(self) -> tuple[int, int]:
@@ -52,8 +50,7 @@ class Method:
         return max(min(round(self.digits) + LANE_OFFSET, FULL_LANES), self.r), FULL_LANES
 
 
-@dataclass(slots=True)
-class Limits:
+class Limits(NamedTuple):
     """Bounds on adaptive steps, and the times that they must hit."""
 
     first_step: float | None = None
@@ -63,9 +60,9 @@ class Limits:
 
 
 def read_method(
+    digits: float,
     r: Any,
     k: Any,
-    digits: float,
     quadrature: Any,
     cascade: Any,
     postprocess: Any,
@@ -112,6 +109,6 @@ def read_method(
                 "`quadrature` excludes `cascade` and `postprocess` above 1, which rest on the "
                 "assigned rule Q(r, k)."
             )
-    plain = quadrature is None and not cascade and postprocess == 1 and k <= r
+    bare = quadrature is None and not cascade and postprocess == 1 and k <= r
     variants = quadrature, bool(cascade), postprocess, correction, fun_taylor
-    return Method(r, k, chosen and plain, *variants, plain and k == 0, digits)
+    return Method(r, k, chosen and bare, *variants, bare and k == 0, digits)

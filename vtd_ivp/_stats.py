@@ -1,3 +1,4 @@
+# compiled
 """The counters of a run."""
 
 from __future__ import annotations

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special
 
-from vtd_ivp._derivatives.taylor import DerivativeLost, expand
+from vtd_ivp._trace.taylor import DerivativeLost, expand
 
 BITS = 200
 LENGTH = 4

@@ -8,7 +8,7 @@ from problems import PROBLEMS
 from vtd_ivp import HAS_KERNEL
 from vtd_ivp._engine.backend import array_engine, make_engine
 from vtd_ivp._engine.interface import Corrector, Polynomial, Probe
-from vtd_ivp._setup.settings import Settings
+from vtd_ivp._setup.settings import read_settings
 from vtd_ivp._setup.setup import Setup
 from vtd_ivp._stats import Stats
 
@@ -18,8 +18,9 @@ HIRES = PROBLEMS["hires"]
 
 
 def engines(y0, **options):
-    settings = Settings(len(y0), y0.dtype.kind == "c", False, rtol=1e-7, **options)
-    stepper = Setup(settings, HIRES.fun, settings.jac, 0.0, y0, 1.0, Stats()).start().stepper
+    settings = read_settings(len(y0), y0.dtype.kind == "c", False, rtol=1e-7, **options)
+    setup = Setup(settings, HIRES.fun, settings.jac, 0.0, y0, 1.0, Stats())
+    stepper = setup.start(0.0, y0, 1.0, False).stepper
     return stepper.equations, [
         make(stepper.problem, stepper.layout) for make in (make_engine, array_engine)
     ]
@@ -44,12 +45,22 @@ def history(engine, equations, y0, taylor, points):
         norms += [corrector.iterate(False), corrector.remainder, corrector.unresponsive(0.0, 0.0)]
         norms += [polynomial.estimate(), polynomial.bend, polynomial.crossed()]
         norms += [polynomial.term(j + 1) for j in range(polynomial.terms)]
-        norms += [corrector.defect(0.37), corrector.filtered_estimate(), corrector.calm(0.1, 1e3)]
+        norms += [corrector.defect(0.37), corrector.calm(0.1, 1e3)]
+        errors = np.cos(np.arange(equations.tableau.stages * len(y0))).reshape(-1, len(y0))
+        norms += [
+            *corrector.spread(errors),
+            *corrector.response(y0),
+            *1e6 * polynomial.tolerances(),
+        ]
         probe.weigh()
         for slot, x in enumerate((0.0, 0.4, 1.0)):
             probe.sample(slot, t + x * h, x)
         records.append(([*norms, probe.distance(1, 0, 2, 0.4)], polynomial.series()))
-        if accept:
+        if not accept:
+            before = polynomial.at(0.6)
+            polynomial.clip(t + 0.6 * h)
+            assert_allclose(polynomial.at(1.0), before, atol=1e-14)
+        else:
             t += h
             polynomial.accept()
             corrector.move_on(True)
@@ -75,21 +86,13 @@ def test_same_norms_and_polynomials(options, r, k, points):
         assert_allclose(series, expected_series, atol=1e-10)
 
 
-@pytest.mark.parametrize("which", [0, 1])
-def test_a_wild_prediction_is_not_taken_for_rounding_noise(which):
-    y0 = HIRES.y0 + 0.01
-    equations, both = engines(y0, r=3, jac=HIRES.jac)
-    polynomial, corrector = both[which].polynomial, both[which].corrector
-    polynomial.use(equations)
-    corrector.use(equations)
-    polynomial.confine(0.0, 1.0)
-    polynomial.start(y0, False)
-    polynomial.predict(0.0, 0.1)
-    assert corrector.linearize((0.5,)) and corrector.factor()
-    polynomial.set_unknowns(np.full((4, 8), 1e60))
-    corrector.gauge()
-    polynomial.set_unknowns(np.full((4, 8), 1e-3))
-    assert polynomial.moved(1.0) > 100
+@pytest.mark.filterwarnings("ignore:`y0` is inconsistent")
+@pytest.mark.parametrize("points", [(0.5,), (0.0, 1.0)])
+@pytest.mark.parametrize(
+    "mass", [[1] * 7 + [0], np.eye(8) - np.outer(*2 * [np.eye(8)[:2].sum(axis=0)]) / 2]
+)
+def test_the_same_with_a_singular_mass(mass, points):
+    test_same_norms_and_polynomials({"mass": mass, "jac": HIRES.jac}, 3, 0, points)
 
 
 def test_both_implement_the_whole_interface():

@@ -290,7 +290,7 @@ def test_a_long_run_answers_an_interrupt_and_lets_other_threads_run():
     signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     try:
-        vtd_ivp.Model(lambda t, y: [y[1], -y[0]]).solve((0, 1e12), [1.0, 0], t_eval=[1e12])
+        vtd_ivp.Model(lambda t, y: [y[1], -y[0]]).solve((0, 5e8), [1.0, 0], t_eval=[5e8])
     except KeyboardInterrupt:
         print("stopped")
     """

@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose
 from recordings import Recorded
 from scipy import special
 
-from vtd_ivp._jit import recording
-from vtd_ivp._tape.enclose import Enclosure
-from vtd_ivp._tape.evaluate import Point
+from vtd_ivp._trace import recording
+from vtd_ivp._trace.tape.enclose import Enclosure
+from vtd_ivp._trace.tape.evaluate import Point
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 

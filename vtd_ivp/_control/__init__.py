@@ -1,1 +1,1 @@
-"""Choosing the size and the degree of steps. Nothing here makes one."""
+"""Choosing the size and the degree of steps, and the guards that may still shorten one."""

@@ -1,4 +1,5 @@
-"""Where adaptive steps end, and whether they stand."""
+# compiled
+"""Where steps end, and whether they stand."""
 
 from __future__ import annotations
 
@@ -6,16 +7,14 @@ from math import inf, nextafter
 
 from .._common import EPS
 from .._settings import SMALLEST_STEP, Limits
-from .._stepper.stepper import Stepper
-from .degree import DegreeControl
+from .._step.stepper import Stepper
+from .degree import IDLE, DegreeControl
 from .estimate import Estimate
 from .first_step import first_step
 from .step_size import StepSizeControl
 
 # Factors that cost fewer iterations are given up for a better degree.
 CHEAP_FACTORS = 2.0
-# With an estimate this small, something other than accuracy limits the step.
-IDLE = 0.03
 # Rounding the end of a very short step must not undo its shrinking.
 LEAST_SHRINK = 0.9
 # A step that spans no more floating-point numbers is near the resolution of time.
@@ -23,7 +22,7 @@ FEW_NUMBERS = 16
 
 
 class Controller:
-    """Keeps the error estimate within the tolerance, and the step within its limits.
+    """What the loop over the steps asks, of adaptive steps and of a mesh alike.
 
     Attributes
     ----------
@@ -32,24 +31,80 @@ class Controller:
     error : float
         The estimate of the last try that had a solution.
     ceiling : float
-        A bound on the size beside `max_step`, for others to set.
+        A bound on the size beside `max_step`, for guards to set.
+    fixed : bool
+        Whether a step cannot be shortened.
     """
 
+    min_step: float
+    max_step: float
+
+    def __init__(self, stepper: Stepper, fixed: bool) -> None:
+        self._stepper, self.fixed = stepper, fixed
+        self.size, self.ceiling, self.error = inf, inf, 0.0
+
+    def reset(self) -> None:
+        """Forget all that a run has taught."""
+
+    def start(self, limits: Limits) -> None:
+        """Take the limits of a new start."""
+        self.min_step, self.max_step, self.ceiling = limits.min_step, limits.max_step, inf
+
+    def guess(self) -> bool:
+        """Choose a size after a jump, and tell whether `fun` has been seen to be finite there."""
+        return False
+
+    def resolution(self) -> float:
+        """Return the size below which a step spans only a few numbers."""
+        return max(FEW_NUMBERS * EPS * abs(self._stepper.t), SMALLEST_STEP)
+
+    def propose(self, stop: float) -> float:
+        """Return the end of the next try."""
+        raise NotImplementedError
+
+    def approves(self) -> bool:
+        """Tell whether the step that has just been solved is accurate enough."""
+        raise NotImplementedError
+
+    def shrink(self, h: float, solved: bool) -> bool:
+        """Choose the size of another try after one of size `h`, and tell whether there is any."""
+        return False
+
+    def cut(self, h: float, size: float) -> bool:
+        """Try this size instead of `h`, and tell whether there is room for a shorter one."""
+        return False
+
+    def plan(self, h: float, stopped: bool) -> None:
+        """Prepare for the step after an accepted one, which a stop may have cut."""
+        raise NotImplementedError
+
+
+class Adaptive(Controller):
+    """Keeps the error estimate within the tolerance, and the step within its limits."""
+
+    _factor_cost: float
+    _given: bool
+    _halved: bool
+
     def __init__(self, stepper: Stepper, estimate: Estimate) -> None:
-        self._stepper, self.estimate = stepper, estimate
-        self._sizes, method = StepSizeControl(), stepper.method
-        self._degrees = None
+        Controller.__init__(self, stepper, False)
+        self.estimate, self._sizes = estimate, StepSizeControl()
+        self.reset()
+
+    def reset(self) -> None:
+        stepper, method = self._stepper, self._stepper.method
+        self._degrees: DegreeControl | None = None
         if method.chosen:
             self._degrees = DegreeControl(stepper.degree, method.k, stepper.highest_degree)
+        self._sizes.restart()
         self._tune(1.0)
         self.size, self.error = inf, 0.0
 
-    def start(self, limits: Limits, direction: float) -> None:
-        """Take the limits of a new start; what earlier steps have taught is kept."""
-        self.min_step, self.max_step, self.ceiling = limits.min_step, limits.max_step, inf
-        self._direction, self._given = direction, limits.first_step is not None
+    def start(self, limits: Limits) -> None:
+        Controller.start(self, limits)
+        self._given = limits.first_step is not None
         if limits.first_step is not None:
-            self.size, self._stepper.jumped = max(limits.first_step, SMALLEST_STEP), False
+            self.size = max(limits.first_step, SMALLEST_STEP)
         elif not self.size > self.resolution():
             self.size = inf
 
@@ -62,59 +117,53 @@ class Controller:
             self._stepper.set_degree(r)
             self._tune(factor)
 
-    def resolution(self) -> float:
-        """Return the size below which a step spans only a few numbers."""
-        return max(FEW_NUMBERS * EPS * abs(self._stepper.t), SMALLEST_STEP)
-
-    def begin(self) -> bool:
-        """Choose a size after a jump, and tell whether `fun` is finite there."""
-        self._stepper.jumped = False
+    def guess(self) -> bool:
+        if self._given:
+            return False
         self._sizes.restart()
-        guess = first_step(self._stepper, self._direction)
-        least = max(self.resolution(), self.min_step)
+        guess, least = first_step(self._stepper), max(self.resolution(), self.min_step)
         self.size = min(self.size, guess if guess > least else least)
         return guess == guess
 
     def propose(self, stop: float) -> float:
         """Return the end of the next try, which leaves no sliver before the stop."""
         t = self._stepper.t
-        if self._stepper.jumped:
-            self.begin()
         size = self.size = min(max(min(self.size, self.ceiling), self.min_step), self.max_step)
         room = abs(stop - t)
         if room <= size:
             return stop
-        if 2 * self.min_step <= room < 2 * size and not self._given:
+        self._halved = 2 * self.min_step <= room < 2 * size and not self._given
+        if self._halved:
             size = room / 2
-        end = t + self._direction * size
+        end = t + self._stepper.state.direction * size
         if abs(end - t) > self.max_step:
             end = nextafter(end, t)
         return end if end != t else nextafter(t, stop)
 
     def approves(self) -> bool:
-        """Tell whether the step that has just been solved meets the tolerance."""
         self.error = self.estimate.of(self._stepper)
         return self.error <= 1
 
     def shrink(self, h: float, solved: bool) -> bool:
-        """Choose the size of another try after one of size `h`, and tell whether there is any."""
         smaller = self._sizes.rejected(h, self.error) if solved else self._sizes.failed(h)
         if solved and self._degrees is not None:
             self._set_degree(self._degrees.recover(self._stepper.degree), 1.0)
         return self.cut(h, smaller if smaller > 0 else 0.0)
 
     def cut(self, h: float, size: float) -> bool:
-        """Try this size instead of `h`, and tell whether `min_step` has room for a shorter one."""
         room = min(self.size, h) > self.min_step
         self.size, self._given = min(size, LEAST_SHRINK * self.size), False
         return room
 
     def plan(self, h: float, stopped: bool) -> None:
-        """Choose the size and degree that follow an accepted step, which a stop may have cut."""
         stepper, wanted = self._stepper, self.size
         if stepper.newton.reuse.factor_cost != self._factor_cost:
             self._tune(1.0)
-        self.size, self._given = self._sizes.accepted(h, self.error), False
+        # A small estimate may be all noise, which no shorter step lowers.
+        error = self.error if stepper.state.noise is None else self.error**2
+        self.size, self._given = self._sizes.accepted(h, error), False
+        if self._halved and not stopped:
+            self.size = max(self.size, (1 + FEW_NUMBERS * EPS) * h + self.resolution())
         if stopped:  # a step cut short says little about the next one
             self.size = max(self.size, wanted)
         # A new degree needs new factors, so with costly ones it waits for a new step size.

@@ -1,4 +1,9 @@
-"""The choice of the degree r."""
+# compiled
+"""The choice of the degree r.
+
+As in RADAU (Hairer and Wanner, J. Comput. Appl. Math. 111, 1999), it rises only while Newton's
+method is fast. The decay of the step's Chebyshev series tells what another degree would gain.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +15,7 @@ VOTES = 4
 OVERHEAD = 3
 # Longer steps make Newton's method slower, so they pay only while it is at its fastest.
 FAST = 2
-# A step that something else limits takes the lowest degree whose estimate stays below this.
+# With an estimate this small, something other than accuracy limits the step.
 IDLE = 0.03
 
 
@@ -24,8 +29,8 @@ class DegreeControl:
     """
 
     def __init__(self, r: int, k: int, highest: int) -> None:
-        self._least = min(k + 1, r)
-        self._lowest = min(max(LOWEST_DEGREE + k // 2, k + 1), r)
+        self._least: int = min(k + 1, r)
+        self._lowest: int = min(max(LOWEST_DEGREE + k // 2, k + 1), r)
         self._highest, self._votes, self.factor = highest, 0, 1.0
 
     def recover(self, r: int) -> int:

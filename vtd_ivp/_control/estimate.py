@@ -1,11 +1,13 @@
+# compiled
 """The error estimate of a step, from the norms of its Chebyshev coefficients."""
 
 from __future__ import annotations
 
 from math import inf
 
+from .._common import quiet
 from .._engine.interface import Polynomial
-from .._stepper.stepper import Stepper
+from .._step.stepper import Stepper
 
 # The last coefficient counts as at least this share of what its predecessors suggest.
 EXPECTED_SHARE = 0.5
@@ -30,6 +32,9 @@ class Estimate:
         About what the next lower degree would have had.
     """
 
+    _constant: float
+    _blind: float
+
     def __init__(self) -> None:
         self.decay = self.lower = self._bend_share = 0.0
         self._table: object = None
@@ -46,9 +51,6 @@ class Estimate:
             hidden = self._blind * stepper.corrector.defect(0.0)
             return hidden if hidden > error else error
         return error
-
-    def reprojected(self) -> None:
-        """Note that the state of a DAE has been put back onto its constraints."""
 
     def joined(self, error: float, polynomial: Polynomial, fresh: bool) -> float:
         """Return the larger of the last estimate and that of another polynomial on the step."""
@@ -83,9 +85,15 @@ class Estimate:
 
 
 class FilteredEstimate(Estimate):
-    """For steps that no shorter one could replace, across which algebraic variables may jump."""
+    """Leaves out the algebraic and the very stiff parts, as RADAU5's estimate does.
+
+    It is for steps that no shorter one could replace, across which algebraic variables may jump.
+    """
 
     def of(self, stepper: Stepper) -> float:
-        """See `Estimate`."""
-        error = stepper.polynomial.estimate()
-        return stepper.corrector.filtered_estimate() if stepper.problem.mass.singular else error
+        error, polynomial = stepper.polynomial.estimate(), stepper.polynomial
+        if not stepper.problem.mass.singular:
+            return error
+        with quiet():
+            kept = stepper.corrector.response(polynomial.series()[-1])
+            return (abs(kept) / polynomial.tolerances()).max() * stepper.table.error_constant

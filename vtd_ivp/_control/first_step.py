@@ -1,10 +1,11 @@
-"""The size of a step that has no predecessor."""
+# compiled
+"""The size of a step that has no predecessor, after Hairer, Nørsett and Wanner, section II.4."""
 
 from __future__ import annotations
 
 from math import inf
 
-from .._stepper.stepper import Stepper
+from .._step.stepper import Stepper
 
 # The probe moves the state by this share of its size.
 PROBE = 0.01
@@ -16,12 +17,12 @@ JUMP_SIZE = 8.0
 FAINTEST = 1e-30
 
 
-def first_step(stepper: Stepper, direction: float) -> float:
+def first_step(stepper: Stepper) -> float:
     """Guess a size from how fast the slope changes, or return NaN if there is no finite slope.
 
     The guess scales with the unit of time.
     """
-    span = stepper.problem.tolerance.time_scale
+    span, direction = stepper.state.span, stepper.state.direction
     speed, probe = stepper.probe.speed(stepper.nearest(stepper.t)), RESTING_SHARE * span
     if speed != speed:
         return speed

@@ -1,3 +1,4 @@
+# compiled
 """Step sizes from error estimates. All sizes here are positive."""
 
 from __future__ import annotations
@@ -26,7 +27,15 @@ LEAST_KEEP = 0.55
 
 
 class StepSizeControl:
-    """Predictive control, holding h where new factors cost more than they gain."""
+    """Predictive control, holding h where new factors cost more than they gain.
+
+    As in Gustafsson's controller (ACM TOMS 20, 1994), the trend of the last two steps is
+    continued, but linearly in time. Holding h is RADAU5's rule, here scaled by the cost.
+    """
+
+    _exponent: float
+    _hold: float
+    _keep: float
 
     def __init__(self) -> None:
         self.restart()

@@ -27,15 +27,20 @@ def array_engine(problem: Problem, layout: Layout) -> Engine:
     return Engine(polynomial, corrector, ArrayProbe(problem, polynomial, linear))
 
 
-def make_engine(problem: Problem, layout: Layout) -> Engine:
-    """Return the kernel's engine where it applies, and NumPy's elsewhere."""
-    compiled = (
+def in_kernel(problem: Problem) -> bool:
+    """Tell whether the kernel's engine applies."""
+    return (
         _compiled.kernel is not None
         and problem.arithmetic is DOUBLE
         and problem.rhs.dtype.kind == "f"
         and problem.mass.function is None
         and not (problem.mass.pattern.opaque or problem.rhs.ranks.shared)
     )
+
+
+def make_engine(problem: Problem, layout: Layout) -> Engine:
+    """Return the kernel's engine where it applies, and NumPy's elsewhere."""
+    compiled = in_kernel(problem)
     problem.stats.kernel, problem.stats.linear_algebra = compiled, layout.name
     return (_compiled.kernel.make_engine if compiled else array_engine)(problem, layout)
 
@@ -45,6 +50,6 @@ def make_follower(problem: Problem, load: Callable[..., Array], sizes: Array) ->
 
     `load(t, y, tangents)` gives their right-hand sides, and `sizes` are those of the parameters.
     """
-    if problem.stats.kernel:
+    if in_kernel(problem):
         return _compiled.kernel.LaneFollower(problem, load, sizes)
     return ArrayFollower(problem, load)

@@ -12,18 +12,8 @@ LARGEST_EXTRAPOLATION = 1e6
 RESPONSE = 0.5
 # if the promise exceeds this many of its roundings.
 RESPONSE_ROUNDINGS = 100
-# An error of this many times a component's rounding noise meets any tolerance,
-NOISE_ALLOWED = 40.0
-# but noise of more roundings of the largest component is a sign of a singular matrix.
-LARGEST_NOISE = 1e6
-# It is estimated with random signs, which may cancel, so this share of the last estimate stays.
-NOISE_MEMORY = 0.5
-# A variable of higher index may err by this many times its noise. A shorter step has more of that,
-# so an estimate that is only noise must be small enough to let the step grow.
-MAGNIFIED_NOISE_ALLOWED = 1e3
-# Terms that the Jacobian does not show may cause this many roundings of the largest variable of
-# index one, or of 1.
-HIDDEN_ROUNDINGS = 100.0
+# An error of this many times a component's rounding noise meets any tolerance.
+NOISE_ALLOWED = 20.0
 # A component is well past zero beyond this share of its tolerance.
 PAST_ZERO = 0.1
 # `fun` is asked at this share of that distance before zero, where x / abs(x) is still defined.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
 from .._linalg.blas import mix
 from .._linalg.layout import LinearSolverError
 from .._problem.problem import Problem
@@ -37,24 +37,20 @@ class ArrayCorrector(Corrector):
         self.failure = ""
 
     def use(self, equations: Equations) -> None:
-        """See `Corrector`."""
         self._table, self._has_end = equations.tableau, equations.has_end
         self._load = equations.load or partial(at_nodes, self._problem, self._table)
 
     def adopt(self, entries: Array | None) -> None:
-        """See `Corrector`."""
         self._anchor, self._at_end = entries, False
         self._latest: Any = nan, None, entries
         self.linear.take([] if entries is None else [entries], [0.0])
 
     def move_on(self, accepted: bool) -> None:
-        """See `Corrector`."""
         self._anchor = self.linear.samples[-1] if accepted and self._at_end else None
         self._at_end = False
         self.linear.take(self.linear.samples[-1:], [0.0])
 
     def linearize(self, points: Sequence[float]) -> bool:
-        """See `Corrector`."""
         problem, polynomial = self._problem, self.polynomial
         step, middle = polynomial.step, points[len(points) // 2]
         if problem.mass.function is not None:
@@ -76,11 +72,9 @@ class ArrayCorrector(Corrector):
         return True
 
     def linearization(self) -> tuple[float, Array, Array]:
-        """See `Corrector`."""
         return self._latest
 
     def factor(self) -> bool:
-        """See `Corrector`."""
         self._at_end = self._at_end and self.linear.offsets[-1] == self.polynomial.h
         try:
             with quiet():
@@ -90,52 +84,15 @@ class ArrayCorrector(Corrector):
             return False
         return True
 
-    def gauge(self) -> None:
-        """See `Corrector`."""
-        problem, polynomial = self._problem, self.polynomial
+    def spread(self, errors: Array) -> Array:
         with quiet():
-            size = np.maximum(abs(polynomial.y), abs(polynomial.y_new))
-            # The times of the nodes are rounded too.
-            shift = abs(polynomial.data[self._table.end] * polynomial.step.end / polynomial.h)
-            response = self._spread(problem.rhs.noise * size + EPS * shift)
-            if response is None:
-                return
-            # The prediction may be wild, and must not raise the bound.
-            most = constants.LARGEST_NOISE * problem.rhs.noise * abs(polynomial.y).max()
-            most = most * problem.tolerance.leniency(polynomial.h)
-            noise = np.fmin(response, most)
-            polynomial.noise = np.maximum(noise, constants.NOISE_MEMORY * polynomial.noise)
-            polynomial.rescale()
-
-    def _spread(self, errors: Array) -> Array | None:
-        """Return what errors of these sizes in the arguments of `fun` do to each component."""
-        terms = self.polynomial.h * self.linear.bound(errors)
-        signs = np.sin(
-            (self._problem.stats.nlu + np.arange(self._table.stages * len(terms))) ** 2.0
-        )
-        try:
-            response = self.linear.precondition(terms * signs.reshape(len(terms), -1).T)
-        except LinearSolverError:
-            return None
-        return abs(response).max(axis=0)
-
-    def absorb(self, allowed: float) -> bool:
-        """See `Corrector`."""
-        problem, polynomial = self._problem, self.polynomial
-        plain, size = problem.tolerance.excess == 0, abs(polynomial.y)
-        if (self._size > allowed * polynomial.scale)[plain].any():
-            return False
-        size[plain] = size[plain].max(initial=1)
-        with quiet():
-            most = self._spread(constants.HIDDEN_ROUNDINGS * problem.rhs.noise * size)
-            if most is None or not (self._size <= most)[~plain].all():
-                return False
-            polynomial.noise = polynomial.noise + np.where(plain, 0.0, self._size)
-            polynomial.rescale()
-        return True
+            try:
+                response = self.linear.precondition(self.polynomial.h * errors)
+                return abs(response * self._table.weights[:, None]).max(axis=0)
+            except LinearSolverError:
+                return np.zeros(errors.shape[1])
 
     def iterate(self, first: bool) -> float:
-        """See `Corrector`."""
         problem, polynomial, table = self._problem, self.polynomial, self._table
         problem.stats.newton_iterations += 1
         self._latest_load = load = self._load(polynomial.step, polynomial.y, polynomial.data)
@@ -166,7 +123,7 @@ class ArrayCorrector(Corrector):
         weighted = increment * self._table.weights[:, None] if self._table.right > 1 else increment
         size = np.maximum(abs(weighted).max(axis=0) - polynomial.noise, 0)
         scaled, remainder, rate = size / polynomial.scale, inf, inf
-        lenient = size / self._problem.tolerance.leniency(polynomial.step.h)
+        lenient = size / polynomial.leniency
         state = max(abs(polynomial.y).max(), abs(polynomial.y_new).max()) + arithmetic.tiny
         norm, top, largest = self._ranks.max((scaled.max(), lenient.max(), state))
         relative = top / largest
@@ -194,7 +151,6 @@ class ArrayCorrector(Corrector):
         return self._problem.mass.times(slope)[0]
 
     def confirmed(self, allowed: float, share: float) -> bool:
-        """See `Corrector`."""
         problem, polynomial = self._problem, self.polynomial
         after = problem.rhs(polynomial.step.time(1), polynomial.y_new)
         with quiet():
@@ -208,9 +164,8 @@ class ArrayCorrector(Corrector):
             return bool(small or self._filtered(left) <= allowed)
 
     def unresponsive(self, significant: float, slack: float) -> bool:
-        """See `Corrector`."""
         problem, polynomial, table = self._problem, self.polynomial, self._table
-        noise, felt = problem.rhs.noise, problem.rhs.noise**0.5
+        noise, felt = problem.state.precision, problem.state.precision**0.5
         with quiet():
             inertia = self._end_inertia()
             promised = abs(self._end_residual - inertia)
@@ -257,12 +212,10 @@ class ArrayCorrector(Corrector):
         return self.polynomial.norm(self._respond(vector))
 
     def response(self, change: Array) -> Array:
-        """See `Corrector`."""
         with quiet():
             return self._respond(self._problem.mass.times(change))
 
     def defect(self, x: float) -> float:
-        """See `Corrector`."""
         problem, polynomial = self._problem, self.polynomial
         time, y, slope = polynomial.step.time(x), polynomial.at(x), polynomial.slope_at(x)
         load = problem.rhs(time, y)
@@ -270,12 +223,6 @@ class ArrayCorrector(Corrector):
         with quiet():
             inertia = problem.mass.times(slope) if mass is None else mass @ slope
             return self._filtered(polynomial.h * load - inertia)
-
-    def filtered_estimate(self) -> float:
-        """See `Corrector`."""
-        with quiet():
-            error = self.polynomial.series()[-1] * self._table.error_constant
-            return self._filtered(self._problem.mass.times(error))
 
     def calm(self, growth: float, reach: float) -> bool:
         """See `Corrector`. Gershgorin's discs decide."""

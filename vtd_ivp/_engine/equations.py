@@ -9,7 +9,6 @@ from functools import cache
 import numpy as np
 
 from .._common import Array, Interval, quiet
-from .._derivatives.sources import Derivatives
 from .._linalg.blas import mix
 from .._problem.problem import Problem
 from .._scheme import chebyshev
@@ -17,6 +16,7 @@ from .._scheme.arithmetic import Arithmetic
 from .._scheme.exact import multiplicities
 from .._scheme.rules import gauss_rule, two_point_rule
 from .._scheme.tableau import Tableau, node_series, tableau
+from .._trace.derivatives import Derivatives
 
 # (step, y, data) -> one row per unknown
 Load = Callable[[Interval, Array, Array], Array]
@@ -55,8 +55,8 @@ def at_nodes(problem: Problem, table: Tableau, step: Interval, y: Array, data: A
 
 
 @cache
-def plain(r: int, arithmetic: Arithmetic) -> Equations:
-    """Set up Q(r, 0)-VTD(r, 0) for a constant mass matrix."""
+def radau(r: int, arithmetic: Arithmetic) -> Equations:
+    """Set up Q(r, 0)-VTD(r, 0), which is Radau IIA, for a constant mass matrix."""
     return Equations(tableau(r, 0, arithmetic))
 
 

@@ -25,14 +25,12 @@ class ArrayFollower(Follower):
         self.polynomial, self._mass, self._load = ArrayPolynomial(problem), problem.mass, load
 
     def follow(self, corrector: Any, recorded: Any, p: Array) -> None:
-        """See `Follower`."""
         self._state, self._linear = corrector.polynomial, corrector.linear
 
     def prepare(self) -> None:
         """See `Follower`."""
 
     def iterate(self, floor: float) -> float:
-        """See `Follower`."""
         own, state = self.polynomial, self._state
         table, n = state.table, len(state.y)
         loads = [

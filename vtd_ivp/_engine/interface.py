@@ -1,3 +1,4 @@
+# compiled
 """What policy may ask of an engine. NumPy and the compiled kernel each implement all of it.
 
 An engine holds arrays and no policy. It acts when told to, and answers in floats, as a rule with
@@ -7,7 +8,7 @@ maximum norms in units of the tolerance. Its three parts share the step that is 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .._common import Array
@@ -43,16 +44,20 @@ class Polynomial:
         """Begin anew at `y` or where it is; if `smooth`, the last step still gives the guess."""
         raise NotImplementedError
 
-    def inherit(self, taylor: Array, h: object) -> None:
+    def inherit(self, taylor: Array, h: Any) -> None:
         """Set the Taylor coefficients 1, 2, ... at the left end, scaled for a step `h`."""
         raise NotImplementedError
 
-    def inherited(self) -> tuple[Array, object]:
+    def inherited(self) -> tuple[Array, Any]:
         """Return what `inherit` or `accept` has set."""
         raise NotImplementedError
 
     def predict(self, t: float, end: float) -> None:
         """Begin a step with a guess from the last polynomial that `estimate` saw."""
+        raise NotImplementedError
+
+    def clip(self, end: float) -> None:
+        """Let the step that `estimate` saw end earlier, on the same polynomial."""
         raise NotImplementedError
 
     def revert(self) -> None:
@@ -61,6 +66,10 @@ class Polynomial:
 
     def temper(self) -> None:
         """Keep the guess from taking a fading component across zero."""
+        raise NotImplementedError
+
+    def allow(self, noise: Array | None) -> None:
+        """Ask no more of the components than rounding errors of these sizes permit."""
         raise NotImplementedError
 
     def set_unknowns(self, unknowns: Array) -> None:
@@ -87,6 +96,10 @@ class Polynomial:
         """Tell whether a component that `sides` watches has gone well past zero."""
         raise NotImplementedError
 
+    def dips(self) -> bool:
+        """Tell whether a `nonnegative` component that is not held is well below zero anywhere."""
+        raise NotImplementedError
+
     def series(self) -> Array:
         """Return the Chebyshev series that `estimate` saw."""
         raise NotImplementedError
@@ -95,8 +108,8 @@ class Polynomial:
         """Move on to the end of the step that `estimate` saw."""
         raise NotImplementedError
 
-    def rounding(self) -> Array:
-        """Return what the corrector takes for the noise of each component."""
+    def tolerances(self) -> Array:
+        """Return the size of an error in each component that has the norm 1."""
         raise NotImplementedError
 
     def state(self) -> Array:
@@ -165,16 +178,8 @@ class Corrector:
         """Factorise the shifted matrices for this step; return whether that worked."""
         raise NotImplementedError
 
-    def gauge(self) -> None:
-        """Find what the rounding of `fun` does to each component, and ask for no more than that."""
-        raise NotImplementedError
-
-    def absorb(self, allowed: float) -> bool:
-        """Add the last increment to the noise of the variables of higher index, if it is noise.
-
-        It is if those of index one have moved within `allowed` tolerances, and terms of their full
-        size could cause it all by rounding. `gauge` sees none of the 1 in ``cos(y) - 1``.
-        """
+    def spread(self, errors: Array) -> Array:
+        """Return how far these errors of `fun`, a row for each stage, would move each component."""
         raise NotImplementedError
 
     def iterate(self, first: bool) -> float:
@@ -207,10 +212,6 @@ class Corrector:
 
     def response(self, change: Array) -> Array:
         """Return what is left at the end of the step of a change that is fed in over all of it."""
-        raise NotImplementedError
-
-    def filtered_estimate(self) -> float:
-        """Return the error estimate without its algebraic and very stiff parts."""
         raise NotImplementedError
 
     def calm(self, growth: float, reach: float) -> bool:

@@ -22,7 +22,7 @@ class LinearStage:
 
     def __init__(self, problem: Problem, polynomial: ArrayPolynomial, layout: Layout) -> None:
         self._problem, self._polynomial = problem, polynomial
-        self._systems = problem.systems(layout)
+        self._systems = layout.systems(problem.workers)
         self.take([], [])
 
     def take(self, samples: list[Array], offsets: list[float]) -> None:

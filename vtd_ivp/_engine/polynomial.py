@@ -11,14 +11,7 @@ from .._common import Array, Interval, quiet
 from .._linalg.blas import mix
 from .._problem.problem import Problem
 from .._scheme import chebyshev
-from .constants import (
-    DIP_POINTS,
-    MAGNIFIED_NOISE_ALLOWED,
-    NOISE_ALLOWED,
-    PAST_ZERO,
-    TAIL_ALTERNATING,
-    TAIL_GROWING,
-)
+from .constants import DIP_POINTS, NOISE_ALLOWED, PAST_ZERO, TAIL_ALTERNATING, TAIL_GROWING
 from .equations import Equations, full_series
 from .interface import Polynomial
 
@@ -37,23 +30,17 @@ class ArrayPolynomial(Polynomial):
         self._problem, self._arithmetic = problem, problem.arithmetic
         self._ranks = problem.rhs.ranks
         self.noise: Any = 0.0  # of each component
-        self._noise_allowed: Any = NOISE_ALLOWED
-        if (excess := problem.tolerance.excess) is not None:
-            self._noise_allowed = np.where(excess > 0, MAGNIFIED_NOISE_ALLOWED, NOISE_ALLOWED)
         self._guide: tuple[Array, list[Any], Any] | None = None  # series, its norms, its h
         self._accepted: tuple[Array, list[Any], Any] | None = None
         self.terms, self.bend = 0, 0.0
 
     def use(self, equations: Equations) -> None:
-        """See `Polynomial`."""
         self.table = equations.tableau
 
     def confine(self, earliest: float, latest: float) -> None:
-        """See `Polynomial`."""
         self._window = (earliest, latest)
 
     def start(self, y: Array | None, smooth: bool) -> None:
-        """See `Polynomial`."""
         if y is not None:
             self.y = y.copy()
         self._slope: Array | None = None
@@ -63,15 +50,12 @@ class ArrayPolynomial(Polynomial):
         self.revert()
 
     def inherit(self, taylor: Array, h: Any) -> None:
-        """See `Polynomial`."""
         self._taylor = taylor, h
 
     def inherited(self) -> tuple[Array, Any]:
-        """See `Polynomial`."""
         return self._taylor
 
     def predict(self, t: float, end: float) -> None:
-        """See `Polynomial`."""
         self.begin(self._problem.interval(t, end, *self._window))
 
     def begin(self, step: Interval) -> None:
@@ -106,12 +90,17 @@ class ArrayPolynomial(Polynomial):
             curve = mix(values[:, 1 : last + 1], guide[:last])
         return mix(table.from_probes, curve[1:] - curve[0])
 
+    def clip(self, end: float) -> None:
+        assert self._guide is not None
+        guide, norms, h = self._guide
+        self._guide = guide, [0.0] * len(norms), h  # so that no term is left out
+        self.predict(self.step.t, end)
+        self.estimate()
+
     def revert(self) -> None:
-        """See `Polynomial`."""
         self._guide = self._accepted
 
     def temper(self) -> None:
-        """See `Polynomial`."""
         y, table = self.y, self.table
         if self._guide is None or y.dtype.kind != "f":
             return
@@ -120,14 +109,16 @@ class ArrayPolynomial(Polynomial):
             change = (self.data[: table.end + 1] * np.sign(y)).min(axis=0)
             fading = abs(y) < self._problem.tolerance.atol
             if len(guide) > 1:
-                fading |= (self._problem.sides * y > 0) & (guide[1] * y > 0)
+                fading |= (self._problem.state.sides * y > 0) & (guide[1] * y > 0)
             fading &= change < -abs(y) * np.where(abs(y) < self._problem.tolerance.atol, 0.5, 1)
             if fading.any():
                 self.data[: table.stages, fading] *= -abs(y[fading]) / (2 * change[fading])
                 self.rescale()
 
+    def allow(self, noise: Array | None) -> None:
+        self.noise = 0.0 if noise is None else noise
+
     def set_unknowns(self, unknowns: Array) -> None:
-        """See `Polynomial`."""
         self.data[: self.table.stages] = unknowns
         with quiet():
             self.rescale()
@@ -136,11 +127,11 @@ class ArrayPolynomial(Polynomial):
         """Update the state at the end, and the size of an error that just meets the tolerance."""
         y, tolerance = self.y, self._problem.tolerance
         self.y_new = y + self.data[self.table.end]
-        self.scale = tolerance.scale(y, self.y_new, self.step.h, self._arithmetic.tiny)
-        self.scale = self.scale + self._noise_allowed * self.noise
+        self.leniency = tolerance.leniency(self._problem.state.span, self.step.h)
+        self.scale = tolerance.scale(y, self.y_new, self._arithmetic.tiny) * self.leniency
+        self.scale = self.scale + NOISE_ALLOWED * self.noise
 
     def at(self, x: float) -> Array:
-        """See `Polynomial`."""
         if x in (0, 1):
             return self.y_new if x else self.y
         weights = chebyshev.basis(np.array([0, x]), self.table.r + 2)
@@ -159,11 +150,9 @@ class ArrayPolynomial(Polynomial):
             return as_float(self._ranks.max((abs(values) / self.scale).max()))
 
     def moved(self, x: float) -> float:
-        """See `Polynomial`."""
         return self.norm(self.at(x) - self.y)
 
     def estimate(self) -> float:
-        """See `Polynomial`."""
         with quiet():
             self._series = full_series(self.table, self.y, self.data)
             norms = (abs(self._series[1:]) / self.scale).max(axis=1)
@@ -176,32 +165,30 @@ class ArrayPolynomial(Polynomial):
         return self.term(self.terms) * self.table.error_constant
 
     def term(self, degree: int) -> float:
-        """See `Polynomial`."""
         return as_float(self._norms[degree - 1])
 
     def past_zero(self, state: Array) -> Array:
         """Tell which of the watched components are well past zero."""
         with quiet():
-            return self._problem.sides * state < -PAST_ZERO * self._problem.tolerance.atol
+            return self._problem.state.sides * state < -PAST_ZERO * self._problem.tolerance.atol
 
     def crossed(self) -> bool:
-        """See `Polynomial`."""
-        floor = self._problem.rhs.floor
-        if floor is not None:
-            with quiet():
-                lowest = mix(chebyshev.grid(len(self._series), DIP_POINTS), self._series).min(
-                    axis=0
-                )
-                if (floor.declared & ~floor.held & (lowest < -PAST_ZERO * self.scale)).any():
-                    return True
         return self._ranks.any(self.past_zero(self.y_new).any())
 
+    def dips(self) -> bool:
+        floor = self._problem.rhs.floor
+        assert floor is not None
+        with quiet():
+            values = mix(chebyshev.grid(len(self._series), DIP_POINTS), self._series)
+            fall, rise = values[:-2] - values[1:-1], values[2:] - values[1:-1]
+            values[1:-1] -= np.where((fall > 0) & (rise > 0), (fall + rise) / 4, 0)  # the sag
+            lowest = values[1:].min(axis=0)
+            return bool((floor.declared & ~floor.held & (lowest < -PAST_ZERO * self.scale)).any())
+
     def series(self) -> Array:
-        """See `Polynomial`."""
         return self._series
 
     def accept(self) -> None:
-        """See `Polynomial`."""
         floor, last = self._problem.rhs.floor, self.y_new
         with quiet():
             self._taylor = self.table.inherit @ self.data, self.step.h
@@ -210,14 +197,11 @@ class ArrayPolynomial(Polynomial):
             last = np.where(floor.declared & ~floor.held & (last < 0), 0.0, last)
         self._record, self._accepted, self.y = (self._series, self.y, last), self._guide, last
 
-    def rounding(self) -> Array:
-        """See `Polynomial`."""
-        return self.noise + np.zeros(len(self.y))
+    def tolerances(self) -> Array:
+        return self.scale
 
     def state(self) -> Array:
-        """See `Polynomial`."""
         return self.y.copy()
 
     def record(self) -> Array:
-        """See `Polynomial`."""
         return np.vstack(self._record)

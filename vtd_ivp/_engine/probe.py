@@ -26,7 +26,6 @@ class ArrayProbe(Probe):
         return float(self._ranks.max((abs(values) * self._weights).max()))
 
     def speed(self, time: float) -> float:
-        """See `Probe`."""
         problem, y = self._problem, self._polynomial.y
         tolerance, rows = problem.tolerance, problem.mass.row_sizes
         self._slope = problem.rhs(time, y)
@@ -44,7 +43,6 @@ class ArrayProbe(Probe):
             return self._norm(self._slope)
 
     def change(self, time: float, h: float) -> float:
-        """See `Probe`."""
         with quiet():
             moved = self._polynomial.y + h * self._inverse * self._slope
         later = self._problem.rhs(time, moved)
@@ -52,27 +50,23 @@ class ArrayProbe(Probe):
             return self._norm(later - self._slope)
 
     def weigh(self) -> None:
-        """See `Probe`."""
         h = abs(self._polynomial.h)
         with quiet():
-            scale = self._polynomial.scale / self._problem.tolerance.leniency(h)
+            scale = self._polynomial.scale / self._polynomial.leniency
             rows = self._problem.mass.bound(scale) + h * self._linear.bound(scale)
             self._weights = np.where(rows > 0, h / rows, 0.0)
 
     def sample(self, slot: int, time: float, x: float) -> None:
-        """See `Probe`."""
         self._slots[slot] = self._problem.rhs(time, self._polynomial.at(x))
 
     def distance(self, slot: int, near: int, far: int, place: float) -> float:
-        """See `Probe`."""
         slots = self._slots
         with quiet():
             return self._norm(slots[slot] - slots[near] - place * (slots[far] - slots[near]))
 
     def release(self, x: float) -> int:
-        """See `Probe`."""
         problem, polynomial = self._problem, self._polynomial
-        sides, y = problem.sides, polynomial.at(x)
+        sides, y = problem.state.sides, polynomial.at(x)
         suspects = polynomial.past_zero(y) & polynomial.past_zero(polynomial.y_new)
         if not self._ranks.any(suspects.any()):
             return -1

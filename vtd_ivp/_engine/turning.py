@@ -19,7 +19,6 @@ class TurningStage(LinearStage):
     """Solves with M at each node, and with the response of M to the state."""
 
     def solve(self, residual: Array, share: float, floor: float) -> Array:
-        """See `LinearStage`."""
         problem, polynomial = self._problem, self._polynomial
         table, step = polynomial.table, polynomial.step
         times = [step.time(x) for x in table.nodes]
@@ -30,7 +29,7 @@ class TurningStage(LinearStage):
 
         def product(change: Array) -> Array:
             image = -step.h * np.array([jacobian(row) for row in change])
-            probe = problem.rhs.noise**0.5 / abs(change / typical).max()
+            probe = problem.state.precision**0.5 / abs(change / typical).max()
             for i, (mass, slope) in enumerate(zip(masses, table.slopes @ change, strict=True)):
                 moved = problem.mass.at(times[i], states[i] + probe * change[i])
                 image[i] += mass @ slope + (moved - mass) @ slopes[i] / probe

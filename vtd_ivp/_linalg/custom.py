@@ -32,11 +32,9 @@ class CustomLayout(Storage):
         self.size = self._storage.size
 
     def places(self, pattern: Pattern) -> Array:
-        """See `Layout`."""
         return self._storage.places(pattern)
 
     def work(self) -> tuple[float, float]:
-        """See `Layout`."""
         return self._storage.work()
 
     def factorize(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
@@ -44,7 +42,6 @@ class CustomLayout(Storage):
         return self.factor(self.assemble(factors, values))
 
     def factor(self, storage: Array) -> Solve:
-        """See `Layout`."""
         matrix = self._storage.matrix(storage)
         solve = _guarded(self._linear_solver, matrix.copy())
         if not callable(solve):

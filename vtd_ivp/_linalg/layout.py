@@ -90,11 +90,9 @@ class Storage(Layout):
         """Factorise an assembled matrix, which may be overwritten."""
 
     def systems(self, workers: int | None) -> ShiftedSystems:
-        """See `Layout`."""
         return ShiftedSystems(self, workers)
 
     def in_lanes(self) -> bool:
-        """See `Layout`."""
         n = self.n
         narrow = self.stateless and self.work()[0] <= LANES_WORK * n
         return narrow and self.size <= max(LANES_SIZE, SLIM_HEIGHT * n)
@@ -134,7 +132,6 @@ class Storage(Layout):
         return make() if owner is None else owner.own(make)
 
     def solver(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
-        """See `Layout`."""
         with one_blas_thread if self.threadable else nullcontext():
             return run_all([partial(self.factor_in, self.home, factors, values)], [self.home])[0]
 
@@ -149,7 +146,6 @@ class DenseLayout(Storage):
         self.size = self.n**2
 
     def places(self, pattern: Pattern) -> Array:
-        """See `Layout`."""
         return pattern.columns * self.n + pattern.rows
 
     def matrix(self, storage: Array) -> Array:
@@ -157,7 +153,6 @@ class DenseLayout(Storage):
         return storage.reshape(self.n, self.n).T
 
     def factor(self, storage: Array) -> Solve:
-        """See `Layout`."""
         getrf, getrs = get_lapack_funcs(("getrf", "getrs"), (storage,))
         lu, pivots, info = getrf(self.matrix(storage), overwrite_a=True)
         if info > 0:
@@ -165,7 +160,6 @@ class DenseLayout(Storage):
         return lambda b: getrs(lu, pivots, b)[0]
 
     def work(self) -> tuple[float, float]:
-        """See `Layout`."""
         return self.n**3 / 3, self.n**2
 
 
@@ -186,12 +180,10 @@ class BandLayout(Storage):
         self.size = self.n * self.height
 
     def places(self, pattern: Pattern) -> Array:
-        """See `Layout`."""
         rows, columns = self.rank[pattern.rows], self.rank[pattern.columns]
         return columns * (self.height - 1) + self.width + rows
 
     def factor(self, storage: Array) -> Solve:
-        """See `Layout`."""
         gbtrf, gbtrs = get_lapack_funcs(("gbtrf", "gbtrs"), (storage,))
         band = storage.reshape(self.n, self.height).T
         lu, pivots, info = gbtrf(band, self.lower, self.upper, overwrite_ab=True)
@@ -200,7 +192,6 @@ class BandLayout(Storage):
         return _permuted(lambda b: gbtrs(lu, self.lower, self.upper, b, pivots)[0], self.rank)
 
     def work(self) -> tuple[float, float]:
-        """See `Layout`."""
         return self.n * (self.lower + 1) * (self.upper + 1), self.size
 
 
@@ -228,7 +219,6 @@ class SparseLayout(Storage):
         self._places = None
 
     def places(self, pattern: Pattern) -> Array:
-        """See `Layout`."""
         keys = self.rank[pattern.columns].astype(np.int64) * self.n + self.rank[pattern.rows]
         return np.searchsorted(self._transposed.keys, keys)
 
@@ -238,11 +228,9 @@ class SparseLayout(Storage):
 
     @cached_property
     def home(self) -> Worker | None:
-        """See `Layout`."""
         return Worker()
 
     def factor(self, storage: Array) -> Solve:
-        """See `Layout`."""
         lu = self._superlu(storage)
         if self.arranged:
             return _permuted(lu.solve, self.rank)
@@ -272,7 +260,6 @@ class SparseLayout(Storage):
             ) from error
 
     def work(self) -> tuple[float, float]:
-        """See `Layout`."""
         return self._fill**2 / self.n, self._fill
 
 

@@ -24,7 +24,6 @@ class Opaque(Pattern):
         super().__init__(n, np.arange(0, n * n, n + 1, dtype=np.int64))
 
     def product(self, values: Array) -> Product:
-        """See `Pattern`."""
         return self.operator
 
 

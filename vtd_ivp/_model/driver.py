@@ -1,4 +1,5 @@
-"""The loop that makes a run's steps and keeps what is asked for."""
+# compiled
+"""Keeping what is asked for of a run, as `solve_ivp` does."""
 
 from __future__ import annotations
 
@@ -9,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, breathe
+from .._events.roots import Roots
 from .._output.interpolant import Interpolant
-from .._run.integrator import Integrator
+from .._run.run import Run
 from .._sensitivity.columns import Columns
 from .._stats import Stats
-from .._stepper.stepper import Stepper
-from .events import Events
+from .._step.stepper import Stepper
 
 BREATH = 16  # steps
 
@@ -64,24 +65,22 @@ class Driver:
         The start, and the end of each step, unless `t_eval` is all that is kept.
     pieces : list of Interpolant or None
         The dense output, if it is kept.
-    terminated : bool
-        Whether an event has ended the run.
     """
 
-    def __init__(self, t0: float, y0: Array, times: Array | None, dense: bool, events: Any) -> None:
-        self.ends, self.terminated, self._y0, self._functions = [t0], False, y0, events
+    def __init__(self, t0: float, y0: Array, times: Array | None, dense: bool) -> None:
+        self.ends: list[float] = [t0]
+        self._y0 = y0
         self.pieces: list[Interpolant] | None = [] if dense else None
         self.states = Track(times, y0)
-        self.events: Events | None = None
+        self.events: Roots | None = None
         self.columns: Columns | None = None
         self.tangents: Track | None = None
         self._times: list[float] = [] if times is None else times.tolist()
-        self._every = times is None
+        self._every: bool = times is None
 
-    def expect(self, p: Array | None, columns: Columns | None) -> None:
+    def expect(self, events: Roots | None, columns: Columns | None) -> None:
         """Make room for the events and the sensitivities."""
-        if self._functions is not None:
-            self.events = Events(self._functions, () if p is None else (p.copy(),), self._y0)
+        self.events = events
         if columns is not None:
             self.columns = columns
             self.tangents = Track(self.states.times, np.full(columns.count * columns.n, np.nan))
@@ -95,48 +94,43 @@ class Driver:
                 piece.stats = stats
         return stats.as_dict()
 
-    def run(self, integrator: Integrator | None, monitor: Any, tangents: Any) -> None:
-        """Make all steps, if there are any to make, or raise what one of them does."""
-        count = 1 if self._times and self._times[0] == self.ends[0] else 0
-        if count or self._every:
-            y0 = self._y0
-            if integrator is not None:  # it may have been made consistent
-                y0 = integrator.stepper.polynomial.state().view(y0.dtype)
-            self.states.begin(y0, count)
-            if self.tangents is not None and self.columns is not None:
-                first = self.columns.initial().ravel() if tangents is None else tangents.state()
-                self.tangents.begin(first, count)
-        if integrator is not None:
-            self._step_through(integrator, monitor, tangents)
+    def terminated(self) -> bool:
+        """Tell whether an event has ended the run."""
+        return self.events is not None and self.events.terminated
 
-    def _step_through(self, integrator: Integrator, monitor: Any, tangents: Any) -> None:
-        stepper, stops, times = integrator.stepper, integrator.stops, self._times
-        stats, count, endless = stepper.stats, self.states.count, stops.endless
-        due = times[count] if count < len(times) else nan
-        while not self.terminated and (stepper.t != stops.bound or endless):
-            if monitor is not None:
-                monitor.permit(stats.steps)
-            integrator.step()
-            stats.steps += 1
-            end = stepper.t
-            if self.events is not None:
-                root = self.events.search(stepper)
-                end, self.terminated = end if root is None else root, root is not None
-            while (end - due) * stops.direction >= 0:
+    def collect(self, run: Run | None) -> None:
+        """Make all steps, if there are any to make, or raise what one of them does."""
+        count, y0 = 1 if self._times and self._times[0] == self.ends[0] else 0, self._y0
+        if run is not None and (count or self._every):  # it may have been made consistent
+            y0 = run.stepper.polynomial.state().view(y0.dtype)
+        self.states.begin(y0, count)
+        if self.tangents is not None and self.columns is not None:
+            tangents = None if run is None else run.integrator.tangents
+            self.tangents.begin(
+                self.columns.initial().ravel() if tangents is None else tangents.state(), count
+            )
+        if run is not None:
+            self._step_through(run)
+
+    def _step_through(self, run: Run) -> None:
+        stepper, stops, tangents = run.stepper, run.integrator.events.stops, run.integrator.tangents
+        times, count, last = self._times, self.states.count, None
+        due: float = times[count] if count < len(times) else nan
+        while not self.terminated() and (run.t != stops.bound or stops.endless):
+            run.step(last)
+            last = None if self.events is None else run.state()
+            while (run.t - due) * stepper.state.direction >= 0:
                 count += 1
                 due = times[count] if count < len(times) else nan
             if self._every or count > self.states.count:
-                self.states.take(stepper, end, count)
-                if tangents is not None:
-                    assert self.tangents is not None
-                    self.tangents.take(tangents, end, count)
+                self.states.take(stepper, run.t, count)
+                if tangents is not None and self.tangents is not None:
+                    self.tangents.take(tangents, run.t, count)
             if self._every or self.pieces is not None:
-                self.ends.append(end)
+                self.ends.append(run.t)
             if self.pieces is not None:
-                self.pieces.append(Interpolant(stepper.t_old, end, stepper.output(), None, stats))
-            if monitor is not None:
-                step = stepper.output()
-                facts = step.degree, integrator.error, stepper.iterations, stats.steps
-                monitor.report(stepper.t_old, stepper.t, step.last(), *facts)
-            if stats.steps % BREATH == 0:
+                self.pieces.append(
+                    Interpolant(run.t_old, run.t, stepper.output(), None, stepper.stats)
+                )
+            if stepper.state.steps % BREATH == 0:
                 breathe()

@@ -14,9 +14,8 @@ from scipy import LowLevelCallable, sparse
 from scipy.optimize import OptimizeResult
 
 from .._common import StepFailure
-from .._jit.archive import Notice
+from .._trace.archive import Notice
 from . import ensemble, request
-from .events import read_events
 from .result import result_of
 from .solver import Solver, Task
 
@@ -208,5 +207,5 @@ def _task(
     if p is not None:
         p = request.read_vectors("`p`", p, axes, False)
     times = None if t_eval is None else request.read_times(t_eval, t0, bound)
-    events = None if events is None else read_events(events)
+    events = None if events is None else request.read_events(events)
     return Task(t0, bound, y0, p, times, dense, events, request.read_kinds(sensitivities, p))

@@ -1,3 +1,4 @@
+# compiled
 """Checks of the arguments of a solve."""
 
 from __future__ import annotations
@@ -80,6 +81,21 @@ def read_times(t_eval: Any, start: float, end: float) -> Array:
     return times
 
 
+def read_events(events: Any) -> list[Any]:
+    """Check the option `events`."""
+    functions = [events] if callable(events) else events
+    if not (isinstance(functions, list | tuple) and all(map(callable, functions))):
+        raise ValueError(f"`events` must be a function or a list of them, but is {events!r:.80}.")
+    for function in functions:
+        terminal = getattr(function, "terminal", None)
+        if terminal is not None and not (terminal >= 0 and int(terminal) == terminal):
+            raise ValueError(
+                f"The attribute `terminal` of an event must be a boolean or a positive integer, "
+                f"but is {terminal!r}."
+            )
+    return list(functions)
+
+
 def read_kinds(sensitivities: Any, p: Array | None) -> tuple[bool, bool]:
     """Return whether the derivatives by `p` and by `y0` are asked for."""
     if sensitivities is None:
@@ -98,7 +114,7 @@ def require_differentiable(settings: Settings, method: Method, problem: Problem)
     """Refuse the options with which there are no sensitivities."""
     obstacles = {
         "a complex state": problem.rhs.user_dtype.kind == "c",
-        "`k` above 0, `quadrature`, `cascade` or `postprocess`": not method.plain,
+        "`k` above 0, `quadrature`, `cascade` or `postprocess`": not method.radau,
         "a `mass` that is a function": problem.mass.function is not None,
         "a `var_index` above 1": problem.tolerance.excess is not None,
         "`nonnegative`": settings.nonnegative is not None,

@@ -18,7 +18,7 @@ def message_of(outcome: Outcome) -> str:
     """Say how a run has ended."""
     error = outcome.error
     if error is None:
-        return TERMINATED if outcome.driver.terminated else REACHED
+        return TERMINATED if outcome.driver.terminated() else REACHED
     reason = error if isinstance(error, StepFailure) else f"{type(error).__name__}: {error}"
     return f"Stopped at t = {outcome.t!r}. {reason}"
 
@@ -41,7 +41,7 @@ def result_of(task: Task, outcome: Outcome) -> OptimizeResult:
         nfev=stats["nfev"],
         njev=stats["njev"],
         nlu=stats["nlu"],
-        status=-1 if failed else int(driver.terminated),
+        status=-1 if failed else int(driver.terminated()),
         message=message_of(outcome),
         success=not failed,
         stats=stats,

@@ -1,23 +1,26 @@
+# compiled
 """What a model keeps from one solve to the next, and one solve."""
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common import Array, StepFailure
-from .._jit.archive import Archive, Notice, Outdated
-from .._jit.jit import NO_PARAMETERS, Jit
+from .._events.roots import Root, Roots
 from .._problem.affine import as_affine
 from .._problem.native import Native, as_function
 from .._run.integrator import Integrator
+from .._run.run import Run
 from .._sensitivity.columns import Columns
-from .._setup.settings import Settings
+from .._setup.settings import Settings, read_settings
 from .._setup.setup import Setup
 from .._stats import Stats
+from .._trace.archive import Archive, Notice, Outdated
+from .._trace.trace import NO_PARAMETERS, Trace
 from .driver import Driver
 from .request import require_differentiable
 
@@ -65,6 +68,7 @@ class Solver:
         self.fun, self.options, self.notice = as_function(fun), options, notice
         self._settings: dict[Any, Settings] = {}
         self._archives: dict[Any, Archive] = {}
+        self._event_archives: dict[Any, tuple[Any, Archive]] = {}
         self._idle: dict[str, Any] = {}  # that of the last solve, if it can serve again
 
     def settings(self, task: Task, options: dict[str, Any]) -> Settings:
@@ -75,7 +79,9 @@ class Solver:
             key = len(y0), y0.dtype.kind, affine, types, *options.items()
         settings = self._settings.get(key)
         if settings is None:
-            settings = Settings(len(y0), y0.dtype.kind == "c", affine, **self.options | options)
+            settings = read_settings(
+                len(y0), y0.dtype.kind == "c", affine, **self.options | options
+            )
             if len(self._settings) >= MOST_SETTINGS:
                 self._settings = {}
             if key is not None:
@@ -89,12 +95,10 @@ class Solver:
     def check(self, task: Task, options: dict[str, Any]) -> None:
         """Raise what is wrong with the options for any state like this one."""
         settings = self.settings(task, options)
-        plain = copy.copy(settings)
         # Neither the user's functions nor the signs of this one member are to be judged here.
-        plain.jac = None if callable(settings.jac) else settings.jac
-        plain.mass = None if callable(settings.mass) else settings.mass
-        if plain.mass is settings.mass:
-            self.prepare(task._replace(y0=abs(task.y0).astype(task.y0.dtype)), plain, Stats())
+        if not callable(settings.mass):
+            fixed = settings._replace(jac=None if callable(settings.jac) else settings.jac)
+            self.prepare(task._replace(y0=abs(task.y0).astype(task.y0.dtype)), fixed, Stats())
         elif any(task.kinds):
             raise ValueError("`sensitivities` are not supported with a `mass` that is a function.")
 
@@ -140,57 +144,96 @@ class Solver:
 
     def _run(self, task: Task, settings: Settings, archive: Archive | None) -> Outcome:
         # Whoever takes it has it alone, so threads need no lock.
-        setup: Any = self._idle.pop("setup", None)
-        integrator = None
+        setup: Setup | None = self._idle.pop("setup", None)
+        integrator: Integrator | None = None
         watchful = settings.calls_back or task.events is not None
-        driver = Driver(task.t0, task.y0, task.times, task.dense, task.events)
+        driver = Driver(task.t0, task.y0, task.times, task.dense)
         try:
-            if setup is not None and setup.settings is settings and setup.jit.archive is archive:
-                integrator = self._again(setup, task, watchful)
+            if setup is not None and _serves(setup, task, settings, archive):
+                integrator = setup.again(task.t0, task.y0, task.bound, watchful)
             if integrator is None:
                 setup = None
-                setup = self._anew(task, settings, archive, watchful)
-                driver.expect(task.p, setup.columns)
-                integrator = setup.start()
-            else:
-                driver.expect(task.p, None)
-            driver.run(integrator, setup.monitor, setup.tangents)
+                setup = self._anew(task, settings, archive)
+            assert setup is not None
+            driver.expect(
+                None if task.events is None else self._roots(task, settings), setup.columns
+            )
+            if integrator is None:
+                integrator = setup.start(task.t0, task.y0, task.bound, watchful)
+            run = None
+            if integrator is not None:
+                run, monitor = Run(integrator, setup.monitor, driver.events), setup.monitor
+                terminal = [getattr(event, "terminal", None) for event in task.events or ()]
+                integrator.progress.open_ended = any(terminal) or bool(monitor and monitor.may_stop)
+            driver.collect(run)
         except Exception as error:
-            if isinstance(error, StepFailure) and integrator is not None and setup.jit is not None:
-                error = self._blame(setup.jit, integrator, error)
+            if isinstance(error, StepFailure) and integrator is not None:
+                error = _blame(integrator, error)
             t = task.t0 if integrator is None else integrator.stepper.t
             return Outcome(driver, driver.stats(setup), error, t)
-        finally:
-            if integrator is not None:  # they refer back to it, which would keep its factors alive
-                integrator.stepper.amendments.clear()
         outcome = Outcome(driver, driver.stats(setup), None, task.bound)
         if integrator is not None and len(task.y0) <= LARGEST_KEPT and setup.reusable():
             self._idle["setup"] = setup
         return outcome
 
-    def _again(self, setup: Setup, task: Task, watchful: bool) -> Integrator | None:
-        if task.kinds[0] or task.kinds[1] or setup.jit is None:
-            return None
-        if task.p is not None:
-            setup.jit.p[:] = task.p
-        setup.jit.watchful = watchful
-        return setup.again(task.t0, task.y0, task.bound)
-
-    def _anew(
-        self, task: Task, settings: Settings, archive: Archive | None, watchful: bool
-    ) -> Setup:
+    def _anew(self, task: Task, settings: Settings, archive: Archive | None) -> Setup:
         if task.p is not None:  # later solves will fill this array again
             task = task._replace(p=task.p.copy())
         setup = self.prepare(task, settings, Stats())
         if archive is not None:
             p = NO_PARAMETERS if task.p is None else task.p
-            setup.jit = Jit(archive, setup.problem.rhs, p, watchful)
+            setup.trace = Trace(archive, setup.problem.rhs.unrecorded(), p)
         return setup
 
-    def _blame(self, jit: Jit, integrator: Integrator, failure: StepFailure) -> StepFailure:
-        """Put a failure down to the recording if that is wrong at the last state."""
-        if not (jit.compiled and jit.archive.reused):
-            return failure
-        stepper = integrator.stepper
-        y = stepper.problem.rhs.shown(stepper.polynomial.state())
-        return Outdated() if jit.compare(stepper.nearest(stepper.t), y) is False else failure
+    def _roots(self, task: Task, settings: Settings) -> Roots:
+        assert task.events is not None
+        roots = []
+        for event in task.events:
+            function = event if task.p is None else with_parameters(event, task.p)
+            recorded = settings.jit and len(task.y0) > 0
+            roots.append(
+                Root(function, self._event_trace(event, function, task) if recorded else None)
+            )
+        return Roots(roots, task.events)
+
+    def _event_trace(self, event: Any, function: Any, task: Task) -> Trace | None:
+        """Return the recording of an event. One that has none is called plainly, without a word."""
+        y0, p = task.y0, NO_PARAMETERS if task.p is None else task.p
+        key = id(event), y0.shape, y0.dtype.kind, task.p is None or p.shape
+        archive = self._event_archives.get(key, (None, None))[1]
+        if archive is None or archive.changed():
+            if len(self._event_archives) >= MOST_SETTINGS:
+                self._event_archives = {}
+            m = None if task.p is None else len(p)
+            archive = Archive(event, y0.shape, y0.dtype.kind == "c", m, Notice(silent=True), True)
+            self._event_archives[key] = event, archive
+        trace = Trace(archive, partial(_as_vector, function, y0.dtype), p)
+        return trace if trace.start(task.t0, y0.view(float)) else None
+
+
+def _as_vector(event: Any, dtype: Any, t: float, y: Array) -> Array:
+    return np.array(event(t, y.view(dtype).copy()), float).reshape(1)
+
+
+def _serves(setup: Setup, task: Task, settings: Settings, archive: Archive | None) -> bool:
+    """Tell whether a kept setup suits a task, and if so, give it the parameters."""
+    trace = setup.trace
+    if (
+        trace is None
+        or trace.archive is not archive
+        or setup.settings is not settings
+        or any(task.kinds)
+    ):
+        return False
+    if task.p is not None:
+        trace.p[:] = task.p
+    return True
+
+
+def _blame(integrator: Integrator, failure: StepFailure) -> StepFailure:
+    """Put a failure down to the recording if that is wrong at the last state."""
+    stepper, rhs = integrator.stepper, integrator.stepper.problem.rhs
+    if not (rhs.recorded and rhs.trace.archive.reused):
+        return failure
+    y = rhs.shown(stepper.polynomial.state())
+    return Outdated() if rhs.trace.compare(stepper.nearest(stepper.t), y) is False else failure

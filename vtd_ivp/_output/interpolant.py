@@ -1,3 +1,4 @@
+# compiled
 """The dense output of one step."""
 
 from __future__ import annotations

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, Interval, quiet
-from .._derivatives.sources import Derivatives
 from .._problem.problem import Problem
 from .._scheme import chebyshev
 from .._scheme.arithmetic import DOUBLE
 from .._scheme.exact import multiplicities
 from .._scheme.tableau import node_series
+from .._trace.derivatives import Derivatives
 from .safeguard import Safeguard
 
 

@@ -16,20 +16,22 @@ from .tolerance import Tolerance
 
 # A difference has three digits if it is this many roundings of the terms in its equation.
 RESOLVED = 1e3
-# Each further pass over the differences that were lost in rounding has this much larger steps.
-COARSER = 1e4
-MAX_PASSES = 6
+# Where differences are lost in rounding, up to so many increments are tried, each RESOLVED times
+# the last. An entry takes the first that the next one bears out to this share.
+MAX_LEVELS = 9
+AGREEMENT = 0.05
 # A vectorized `fun` gets all groups at once up to this many numbers.
 LARGEST_BATCH = 4_000_000
 # Relative size of the moves that reveal which entries exist.
 PROBE = 1e-4
 
 
+def _outward(steps: Array, y: Array) -> Array:
+    return np.where(y.real < 0, -abs(steps), abs(steps))
+
+
 class DifferencedJacobian(Jacobian):
     """Forward differences, one call of `fun` for each group of columns."""
-
-    # Passes with larger steps, for entries whose differences are lost in rounding.
-    passes = 0
 
     def __init__(
         self, rhs: RightHandSide, pattern: Pattern, tolerance: Tolerance, arithmetic: Arithmetic
@@ -37,14 +39,25 @@ class DifferencedJacobian(Jacobian):
         super().__init__(rhs)
         self.pattern, self._tolerance, self._arithmetic = pattern, tolerance, arithmetic
 
-    def increments(self, y: Array, change: Array) -> Array:
+    def increments(self, y: Array, change: Array, base: Array) -> Array:
         """Return the step for each component. The kernel repeats this formula."""
         tolerance, lower = self._tolerance, self._arithmetic.lower
         size, typical = np.maximum(tolerance.moduli(y), abs(change)), tolerance.typical(y)
+        if not size.all() and self.rhs.atol is not None:
+            # As in CVODE, what is zero is taken to move as far in its `atol` as the fastest does.
+            atol = np.where(np.isfinite(self.rhs.atol), self.rhs.atol, 0)
+            moves = np.where(atol > 0, abs(self.rhs.state.h * base) / atol, 0)
+            typical = np.where(
+                size > 0, typical, np.fmax(typical, np.fmin(atol * moves.max(), abs(y).max()))
+            )
         size = np.where(size > 0, np.maximum(size, np.minimum(tolerance.atol, typical)), typical)
         floor = np.minimum(self.survival * abs(y).max(), tolerance.atol)
-        steps = np.maximum(np.maximum(self.rhs.noise**0.5 * size, floor), self._arithmetic.tiny)
-        down = (lower(change).real < 0) != self.backward
+        steps = np.maximum(
+            np.maximum(self.rhs.state.precision**0.5 * size, floor), self._arithmetic.tiny
+        )
+        down = (
+            np.where(change == 0, lower(base), lower(change)).real < 0
+        ) != self.rhs.state.backward
         # Never across zero, so that a concentration keeps its sign.
         return np.where(np.where(2 * steps < abs(y), down, lower(y).real < 0), -steps, steps)
 
@@ -52,10 +65,10 @@ class DifferencedJacobian(Jacobian):
         self.rhs.stats.njev += 1
         base = self.rhs.uncounted(t, y)
         with quiet():
-            steps = self.increments(y, change)
+            steps = self.increments(y, change, base)
         entries = self._quotients(t, y, base, steps)
-        for level in range(1, self.passes + 1):
-            entries, steps = self._recover(t, y, base, entries, steps, level)
+        if self.rhs.state.levels:
+            entries = self._recover(t, y, base, entries, steps)
         return self._arithmetic.lower(entries)
 
     def _quotients(self, t: Any, y: Array, base: Array, steps: Array) -> Array:
@@ -68,7 +81,7 @@ class DifferencedJacobian(Jacobian):
         for first in range(0, count, batch):
             chosen = np.arange(first, min(first + batch, count))
             states = np.where(groups == chosen[:, None], moved, y)
-            if rhs.vectorized and rhs.floor is None and not rhs.stats.jit:
+            if rhs.vectorized and rhs.floor is None and not rhs.recorded:
                 results = rhs.columns(t, states)
             else:
                 results = np.array([rhs.uncounted(t, state) for state in states])
@@ -86,30 +99,18 @@ class DifferencedJacobian(Jacobian):
         mine = np.flatnonzero((group >= 0) & (group < len(differences)))
         entries[mine] = differences[group[mine], pattern.rows[mine]] / steps[pattern.columns[mine]]
 
-    def _recover(
-        self, t: Any, y: Array, base: Array, entries: Array, steps: Array, level: int
-    ) -> tuple[Array, Array]:
-        """Replace the entries that these steps left to rounding by those from larger steps."""
-        pattern, noise = self.pattern, self.rhs.noise
-        with quiet():
-            least = noise * COARSER**level * (abs(y).max() or 1)
-            larger = np.where(abs(steps) < least, np.where(y.real < 0, -least, least), steps)
-        if (larger == steps).all():
-            return entries, steps
-        coarse = self._quotients(t, y, base, larger)
-        with quiet():
-            # Both must agree that the difference was lost, or the larger step met a switch or ran
-            # up an exponential.
-            lost = np.ones(pattern.size, bool)
-            for sizes in (
-                abs(entries),
-                np.fmax(abs(entries), np.where(np.isfinite(coarse), abs(coarse), 0)),
-            ):
-                terms = abs(base) + pattern.matrix(sizes) @ abs(y)
-                lost &= (
-                    sizes * abs(steps)[pattern.columns] <= RESOLVED * noise * terms[pattern.rows]
-                )
-        return np.where(lost & np.isfinite(coarse), coarse, entries), larger
+    def _recover(self, t: Any, y: Array, base: Array, entries: Array, steps: Array) -> Array:
+        """Replace the entries that these steps have left to rounding by those from larger ones."""
+        finer, doubtful = entries, np.ones(len(entries), bool)
+        for _ in range(self.rhs.state.levels):
+            steps = RESOLVED * np.where(
+                2 * RESOLVED * abs(steps) < abs(y), steps, _outward(steps, y)
+            )
+            coarser = self._quotients(t, y, base, steps)
+            with quiet():
+                agreed = doubtful & (abs(coarser - finer) < AGREEMENT * abs(finer))
+            entries, finer, doubtful = np.where(agreed, finer, entries), coarser, doubtful & ~agreed
+        return entries
 
     def guess_pattern(self, t: float, y: Array) -> None:
         """Replace the dense pattern by the entries that exist near this state, if they are few."""

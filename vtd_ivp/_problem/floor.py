@@ -24,8 +24,8 @@ NEGLIGIBLE = 1e-7
 class Floor:
     """The components that are declared nonnegative, and those of them that are held."""
 
-    def __init__(self, declared: Array, atol: Array) -> None:
-        self.declared, self.held = declared, np.zeros_like(declared)
+    def __init__(self, declared: Array, held: Array, atol: Array) -> None:
+        self.declared, self.held = declared, held
         self.negligible = NEGLIGIBLE * np.minimum(atol, 1)
 
     def clipped(self, y: Array) -> Array:

@@ -20,8 +20,6 @@ class Jacobian(Patterned):
     constant = False
     exact = False  # whether it is known to be right
     guessed = False  # whether the pattern may lack entries
-    # Whether differences step against the motion, so as not to straddle a switch just ahead.
-    backward = False
     # Up to `atol`, no step of a difference is below this share of the largest component.
     survival = 0.0
     function: Callable[..., Any] | None = None

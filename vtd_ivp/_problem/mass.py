@@ -31,6 +31,8 @@ class Mass(Patterned):
     """A constant mass matrix, or a varying one frozen at the last `update`."""
 
     function: Callable[..., Any] | None = None
+    version = 0  # counts the changes of the entries
+    solver: tuple[Callable[[Array], Array], bool] | None = None  # and whether that is exact
 
     def __init__(self, mass: Any, t0: float, y0: Array, rhs: RightHandSide) -> None:
         """Read the matrix at the user's own `y0`."""
@@ -123,6 +125,7 @@ class Mass(Patterned):
         """Take note of new entries, or of other components being held."""
         if not self.identity:
             self.values = self._without_held(self.pattern, self._given)
+            self.solver, self.version = None, self.version + 1
             vars(self).pop("matrix", None)
 
     def _call(self, t: float, y: Array) -> tuple[Pattern, Array]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import inf
 from typing import Any
 
@@ -11,9 +10,10 @@ import numpy as np
 from .._common import Array, quiet
 from .._linalg.opaque import Opaque, row_sizes
 from .._linalg.pattern import Product
+from .differences import RESOLVED
 from .jacobian import Jacobian
 from .mass import Mass
-from .matrices import check_shape, is_operator, numbers, read_matrix
+from .matrices import check_shape, is_operator, read_matrix
 from .rhs import RightHandSide
 from .tolerance import Tolerance
 
@@ -21,25 +21,14 @@ from .tolerance import Tolerance
 JACOBIAN_PROBES, MASS_PROBES = 2, 8
 
 
-def on_parts(name: str, function: Callable[[Array], Any], rhs: RightHandSide) -> Product:
-    """Wrap a function of the user's vectors for the solver's real ones."""
-
-    def product(vector: Array) -> Array:
-        image = numbers(name, function(rhs.outward(vector).copy()), rhs.user_dtype)
-        check_shape(name, image.shape[:1] if image.size == rhs.size else image.shape, (rhs.size,))
-        return rhs.inward(image.ravel())
-
-    return product
-
-
 def read_operator(name: str, value: Any, rhs: RightHandSide) -> Product:
     """Return the product with a `LinearOperator` or a matrix."""
     size = rhs.size
     if is_operator(value):
         check_shape(name, tuple(getattr(value, "shape", ())), (size, size))
-        return on_parts(f"A product with {name}", value.matvec, rhs)
+        return rhs.on_parts(f"A product with {name}", value.matvec)
     pattern, entries = read_matrix(name, value, size, rhs.user_dtype)
-    return on_parts(name, pattern.product(entries), rhs)
+    return rhs.on_parts(name, pattern.product(entries))
 
 
 class OpaqueJacobian(Jacobian):
@@ -102,7 +91,8 @@ class DifferenceProducts(OpaqueJacobian):
         rhs.stats.njev += 1
         base = rhs(t, y)
         with quiet():
-            weights = 1 / (rhs.noise**0.5 * sizes)
+            least = self.survival * rhs.ranks.max(abs(y).max()) * RESOLVED
+            weights = 1 / np.maximum(rhs.state.precision**0.5 * sizes, least)
 
         def product(vector: Array) -> Array:
             with quiet():
@@ -131,6 +121,5 @@ class OperatorMass(Mass):
         self.diagonal = np.zeros(rhs.n)
 
     def times(self, vectors: Array) -> Array:
-        """See `Mass`."""
         rows = [self._product(row) for row in np.atleast_2d(vectors)]
         return np.reshape(rows, vectors.shape)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from .affine import AffineRHS
 from .jacobian import Jacobian
 from .mass import Mass
 from .rhs import RightHandSide
+from .state import RunState
 from .tolerance import Tolerance
 
 # An inexact solve with M is repeated on its residual until that is down to this many roundings.
@@ -25,34 +25,30 @@ REFINED = 4
 ZERO, ONE = np.array(0.0), np.array(1.0)  # which ufuncs take faster than floats
 
 
-@dataclass(slots=True)
-class Problem:
+class Problem(NamedTuple):
     """M y' = F(t, y), and how its linear systems are to be solved."""
 
     rhs: RightHandSide
     mass: Mass
     jacobian: Jacobian
     tolerance: Tolerance
+    state: RunState
     stats: Stats
+    size: int  # the number of components, or the most that any rank has
     affine: AffineRHS | None = None
     arrange: Callable[[Sequence[Pattern]], Layout] = choose_layout
     workers: int | None = None
     arithmetic: Arithmetic = DOUBLE
-    # Whether sensitivities are carried along, for which every switch and every Jacobian counts.
-    thorough: bool = False
-    # The number of components, or the most that any rank has.
-    size: int = 0
-    # The sign that each component has always had, or 0 if it is known to change.
-    sides: Array = field(init=False)
-    _mass_solver: Solve | None = None
-    _exact_solver: bool = True
-
-    def __post_init__(self) -> None:
-        self.sides, self.size = np.zeros(self.rhs.n), self.rhs.n
+    # In high precision, policy counts its time in the steps of this mesh, since floats might not
+    # tell the points apart.
+    mesh: Array | None = None
 
     def interval(self, t: float, end: float, earliest: float, latest: float) -> Interval:
         """Return a step in working numbers. Policy knows it by these floats."""
-        return Interval(t, end - t, end, earliest, latest)
+        if self.mesh is None:
+            return Interval(t, end - t, end, earliest, latest)
+        start, stop = self.mesh[int(t)], self.mesh[int(end)]
+        return Interval(start, stop - start, stop, min(start, stop), max(start, stop))
 
     def affine_product(self, vectors: Array) -> Array:
         """Multiply each row of `vectors` by the matrix of an affine problem."""
@@ -65,20 +61,16 @@ class Problem:
 
     def watch_signs(self, y: Array) -> None:
         """Take the signs of a new state for those that the components have always had."""
-        if self.rhs.dtype.kind != "f" or self.rhs.split:
+        rhs, mass, sides = self.rhs, self.mass, self.state.sides
+        if rhs.dtype.kind != "f" or rhs.split:
             return
-        np.copysign(ONE, y + ZERO, self.sides)  # the sum turns -0.0 into 0.0
-        mass = self.mass
+        np.copysign(ONE, y + ZERO, sides)  # the sum turns -0.0 into 0.0
         if not mass.identity:
             # Only for these can the slope be read off the equations.
             solvable = not mass.singular and mass.function is None
-            self.sides[(mass.diagonal == 0) | ~(solvable | mass.alone)] = 0
-        if self.rhs.floor is not None:
-            self.sides[self.rhs.floor.declared] = 0
-
-    def systems(self, layout: Layout) -> Any:
-        """Return a solver for the shifted systems."""
-        return layout.systems(self.workers)
+            sides[(mass.diagonal == 0) | ~(solvable | mass.alone)] = 0
+        if rhs.floor is not None:
+            sides[rhs.floor.declared] = 0
 
     def solve_mass(self, vector: Array) -> Array:
         """Solve with a regular, constant mass matrix, which is factorised once."""
@@ -87,15 +79,14 @@ class Problem:
             return vector
         try:
             with quiet():
-                if self._mass_solver is None:
+                if mass.solver is None:
                     layout = self.layout([mass.pattern])
-                    self._mass_solver = layout.solver([1.0], [mass.values])
-                    self._exact_solver = layout.direct and arithmetic is DOUBLE
+                    exact = layout.direct and arithmetic is DOUBLE
+                    mass.solver = layout.solver([1.0], [mass.values]), exact
                     self.stats.nlu += 1
-                solution = arithmetic.correction(self._mass_solver, vector)
-                if self._exact_solver:
-                    return solution
-                return self._refine(self._mass_solver, vector, solution)
+                solve, exact = mass.solver
+                solution = arithmetic.correction(solve, vector)
+                return solution if exact else self._refine(solve, vector, solution)
         except LinearSolverError as error:
             raise StepFailure(
                 f"A solve with the mass matrix failed: {error}. Use k=0, which needs none."

@@ -13,6 +13,7 @@ from .._ranks import ALONE
 from .._stats import Stats
 from .floor import Floor
 from .matrices import check_shape, numbers
+from .state import RunState
 
 REAL = np.dtype(float)
 # How the module `math` refuses an argument, before and since Python 3.14.
@@ -35,11 +36,7 @@ class RightHandSide:
 
     floor: Floor | None = None
     ranks = ALONE
-    jit: Any = None  # the recording, if there is one
-    # What a function of the user's last raised at a trial state, in place of returning NaN.
-    error: Exception | None = None
-    # The relative rounding error of `fun`.
-    noise: Any = EPS
+    trace: Any = None  # the recording, if there is one
     dtype: Any
 
     def __init__(
@@ -50,11 +47,19 @@ class RightHandSide:
         vectorized: bool,
         stats: Stats,
         split: bool = False,
+        state: RunState | None = None,
     ) -> None:
         self.fun, self.vectorized, self.stats, self.split = fun, vectorized, stats, split
         self.size, self.user_dtype = size, dtype
         self.n, self.dtype = (2 * size, REAL) if split else (size, dtype)
         self.shape = (size, 1) if vectorized else (size,)
+        self.state = state or RunState(self.n, EPS)
+        self.atol: Array | None = None  # within which a component may be taken for zero
+
+    @property
+    def recorded(self) -> bool:
+        """Whether a recording runs in place of `fun`."""
+        return self.trace is not None and self.trace.compiled
 
     def __call__(self, t: Any, y: Array) -> Array:
         """Evaluate at one state."""
@@ -69,13 +74,24 @@ class RightHandSide:
     def uncounted(self, t: Any, y: Array) -> Array:
         """Evaluate for a Jacobian, which SciPy leaves out of `nfev`."""
         if self.floor is None:
-            return self.plain(t, y)
-        return self.floor.extend(partial(self.plain, t), y, self.stats)
+            return self._within_domain(t, y)
+        return self.floor.extend(partial(self._within_domain, t), y, self.stats)
+
+    def _within_domain(self, t: Any, y: Array) -> Array:
+        """Where `fun` is not finite, take what is negative only within `atol` for zero.
+
+        A fractional power of a species that has died out is the usual case.
+        """
+        values = self.plain(t, y)
+        if self.atol is None or np.isfinite(values).all():
+            return values
+        faint = (y < 0) & (y > -self.atol)
+        return self.plain(t, np.where(faint, 0.0, y)) if faint.any() else values
 
     def plain(self, t: Any, y: Array) -> Array:
         """Call `fun` at just this state."""
-        if self.jit is not None and self.jit.compiled:
-            values = self.jit.values(t, np.ascontiguousarray(y).view(float))
+        if self.recorded:
+            values = self.trace.values(t, np.ascontiguousarray(y).view(float))
             if values is not None:
                 return values.view(self.dtype)
         try:
@@ -113,25 +129,25 @@ class RightHandSide:
         outside = type(error) is ValueError and str(error).startswith(DOMAIN_ERRORS)
         if not (outside or isinstance(error, OverflowError | ZeroDivisionError)):
             return False
-        self.error, self._raised_in = error, self.stats.steps
+        self.state.error, self.state.raised_in = error, self.state.steps
         return True
 
     def raise_excused(self, since: int) -> None:
         """Raise an exception that was kept after so many steps, now that no retry has helped."""
-        if self.error is not None and self._raised_in >= since:
+        state = self.state
+        if state.error is not None and state.raised_in >= since:
             try:
-                raise self.error
+                raise state.error
             finally:
-                self.error = None
+                state.error = None
 
     def require_finite(self, t: float, y: Array) -> None:
         """Raise unless `fun` is finite at a state that the user gave."""
         slope = self(t, y)
-        if not self.ranks.all(np.isfinite(slope).all()):
-            self.raise_excused(self.stats.steps)
-            shown = (
-                "NaN or inf elsewhere" if np.isfinite(slope).all() else repr(self.outward(slope))
-            )
+        finite = np.isfinite(slope).all() if slope.dtype != object else (slope - slope == 0).all()
+        if not self.ranks.all(finite):
+            self.raise_excused(self.state.steps)
+            shown = "NaN or inf elsewhere" if finite else repr(self.outward(slope))
             raise ValueError(f"`fun` must be finite at `t0` and `y0`, but returned {shown:.200}.")
 
     def outward(self, states: Array) -> Array:
@@ -156,6 +172,25 @@ class RightHandSide:
             return value.reshape(self.size)
         return value
 
+    def on_parts(self, name: str, function: Callable[[Array], Any]) -> Callable[[Array], Array]:
+        """Wrap a function of the user's vectors for the solver's real ones."""
+
+        def product(vector: Array) -> Array:
+            image = numbers(name, function(self.outward(vector).copy()), self.user_dtype)
+            shape = image.shape[:1] if image.size == self.size else image.shape
+            check_shape(name, shape, (self.size,))
+            return self.inward(image.ravel())
+
+        return product
+
+    def unrecorded(self) -> Callable[[float, Array], Array]:
+        """Return plain calls on real vectors, for comparison with a recording."""
+        shape = self.size, self.user_dtype, self.vectorized
+        return RightHandSide(
+            self.fun, *shape, self.stats, self.user_dtype.kind == "c", self.state
+        ).plain
+
     def like(self, fun: Callable[..., Any]) -> RightHandSide:
         """Wrap another function of plain vectors in the same way."""
-        return RightHandSide(fun, self.size, self.user_dtype, False, self.stats, self.split)
+        shape = self.size, self.user_dtype, False
+        return RightHandSide(fun, *shape, self.stats, self.split, self.state)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +12,7 @@ from .._common import Array
 ROUNDING_SHARE = 1e-3
 
 
-@dataclass(slots=True)
-class Tolerance:
+class Tolerance(NamedTuple):
     """Tolerances per component. All norms are maximum norms in the resulting scale."""
 
     rtol: Array
@@ -25,21 +22,14 @@ class Tolerance:
     shared: Any = 0.0
     # The DAE index less one, or None if that is zero throughout.
     excess: Array | None = None
-    # Errors in a variable of higher index count (h / time_scale)^excess times.
-    time_scale: float = 1.0
     # Whether neighbours are the two parts of a complex number, and share its modulus.
     paired: bool = False
-
-    def over(self, span: float) -> Tolerance:
-        """Return a copy for a run of this length."""
-        time_scale = span if 0 < span < inf else 1.0
-        return Tolerance(self.rtol, self.atol, self.tightest, self.shared, self.excess, time_scale)
 
     def split(self) -> Tolerance:
         """Return tolerances for the parts of complex numbers that keep the moduli within these."""
         rtol, atol = (np.repeat(each, 2) / 2**0.5 for each in (self.rtol, self.atol))
         excess = None if self.excess is None else np.repeat(self.excess, 2)
-        return replace(self, rtol=rtol, atol=atol, excess=excess, paired=True)
+        return self._replace(rtol=rtol, atol=atol, excess=excess, paired=True)
 
     def has_index_three(self) -> bool:
         """Tell whether some variable has index 3."""
@@ -52,17 +42,19 @@ class Tolerance:
     def at_rounding_level(self, eps: Any) -> Tolerance:
         """Return tolerances that ask for every digit."""
         rtol = np.full(len(self.rtol), eps)
-        return replace(self, rtol=rtol, atol=0 * rtol, tightest=eps, shared=ROUNDING_SHARE * eps)
+        return self._replace(rtol=rtol, atol=0 * rtol, tightest=eps, shared=ROUNDING_SHARE * eps)
 
-    def scale(self, y: Array, y_new: Array, h: Any, tiny: Any) -> Array:
+    def scale(self, y: Array, y_new: Array, tiny: Any = 0.0) -> Array:
         """Return the size of an error that just meets the tolerance."""
         size = np.maximum(self.moduli(y), self.moduli(y_new))
-        scale = self.atol + self.rtol * size + (self.shared * size.max() + tiny)
-        return scale if self.excess is None else scale * self.leniency(h)
+        return self.atol + self.rtol * size + (self.shared * size.max() + tiny)
 
-    def leniency(self, h: Any) -> Any:
-        """Return how much larger an error each component may have for its index."""
-        return 1 if self.excess is None else max(self.time_scale / abs(h), 1.0) ** self.excess
+    def leniency(self, span: float, h: Any) -> Any:
+        """Return how much larger an error each component may have for its index.
+
+        The factor h per index is RADAU5's (Hairer and Wanner, Solving ODEs II, section VII.4).
+        """
+        return 1 if self.excess is None else max(span / abs(h), 1.0) ** self.excess
 
     def typical(self, y: Array) -> Array:
         """Return a positive size for each component, even one that is zero."""

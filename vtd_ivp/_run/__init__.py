@@ -1,1 +1,1 @@
-"""A whole run: the loops that compose steppers, controllers, guards and restarts."""
+"""A whole run: the one loop over the steps, and what watches it."""

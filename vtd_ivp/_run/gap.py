@@ -7,13 +7,13 @@ starts at zero. They keep their error control, and no output can be asked of the
 from __future__ import annotations
 
 from .._common import Array, StepFailure
-from .._control.controller import Controller
+from .._control.controller import Adaptive
 from .._control.estimate import FilteredEstimate
-from .._restarts.breaks import Breaks
-from .._restarts.stops import Stops
-from .._settings import Limits, Method
-from .._stepper.stepper import Stepper
-from .adaptive import AdaptiveIntegrator
+from .._events.events import Events
+from .._events.locator import Locator
+from .._settings import Method
+from .._step.stepper import Stepper
+from .integrator import Integrator
 
 MAX_STEPS = 2000
 DEGREE = 5
@@ -21,19 +21,14 @@ DEGREE = 5
 
 def bridge(outer: Stepper, end: float) -> Array | None:
     """Return the state at the next number, if it can be reached while the time stands still."""
-    stepper = Stepper(
-        outer.problem, Method(DEGREE, 0, plain=True), 0.0, outer.polynomial.state(), False
-    )
-    stops = Stops(stepper, end - outer.t, ())
-    stepper.confine(outer.nearest(end), outer.nearest(end))
-    controller = Controller(stepper, FilteredEstimate())
-    controller.start(Limits(), stops.direction)
-    breaks = Breaks(stepper, stops, controller, None)
-    integrator = AdaptiveIntegrator(stepper, stops, controller, breaks, [], None)
+    stepper = Stepper(outer.problem, Method(DEGREE, 0, radau=True), False)
+    controller = Adaptive(stepper, FilteredEstimate())
+    integrator = Integrator(stepper, controller, Events(stepper, controller, Locator(stepper)), [])
+    integrator.begin_aside(outer.polynomial.state(), end - outer.t, outer.nearest(end))
     try:
         for _ in range(MAX_STEPS):
-            integrator.advance()
-            if stepper.t == stops.time:
+            integrator.step()
+            if stepper.t == end - outer.t:
                 return stepper.polynomial.state()
     except StepFailure:
         pass

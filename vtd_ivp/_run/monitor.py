@@ -41,7 +41,7 @@ class Monitor:
     """Reports each step, and refuses the next one once the run is to stop."""
 
     def __init__(
-        self, max_steps: Any, callback: Any, progress: Any, ranks: Ranks, t0: float, bound: float
+        self, t0: float, bound: float, max_steps: Any, callback: Any, progress: Any, ranks: Ranks
     ) -> None:
         unlimited = max_steps is None or (isinstance(max_steps, float) and max_steps == inf)
         if isinstance(max_steps, float) and max_steps.is_integer():
@@ -52,13 +52,15 @@ class Monitor:
         if progress not in (True, False):
             raise ValueError(f"`progress` must be True or False, but is {progress!r:.80}.")
         self._callback: Callable[[StepRecord], Any] | None = callback
-        self._stopped, self._ranks = False, ranks
+        self._stopped, self._ranks, self._steps = False, ranks, 0
+        self.may_stop = callback is not None or max_steps is not None
         self._t0, self._bound, self._progress = t0, bound, progress
         self._bar: Any = None
         self._tqdm: Any = progress_bar() if progress else None
 
-    def permit(self, steps: int) -> None:
-        """Raise `StepFailure` if the run is to stop after this many steps."""
+    def permit(self) -> None:
+        """Raise `StepFailure` if the run is to stop."""
+        steps = self._steps
         stopped, spent = self._ranks.max((self._stopped, steps >= self._max_steps))
         if stopped:
             self._stopped = False
@@ -70,13 +72,14 @@ class Monitor:
             )
 
     def report(
-        self, t_old: float, t: float, y: Array, r: int, error: float, iterations: int, steps: int
+        self, t_old: float, t: float, y: Array, r: int, error: float, iterations: int
     ) -> None:
         """Show a step."""
+        self._steps += 1
         if self._progress:
             self._show(t)
         if self._callback is not None:
-            record = StepRecord(t_old, t, y.copy(), t - t_old, r, error, iterations, steps)
+            record = StepRecord(t_old, t, y.copy(), t - t_old, r, error, iterations, self._steps)
             try:
                 answer = self._callback(record)
                 self._stopped = answer is True or answer is np.True_

@@ -1,3 +1,4 @@
+# compiled
 """A run as its caller sees it: one step, or one piece of a step, at a time."""
 
 from __future__ import annotations
@@ -8,103 +9,111 @@ from typing import Any
 import numpy as np
 
 from .._common import Array
-from .._output import crossings
+from .._events.roots import Observer
 from .._output.interpolant import Interpolant
 from .._ranks import Ranks
+from .._step.stepper import Stepper
 from .integrator import Integrator
 from .monitor import Monitor
 
-# (t, y, bound, max_step) -> an integrator from there
-Restart = Callable[[Any, Any, Any, Any], Integrator]
-
 
 class Run:
-    """Hands out steps, and starts anew where the caller has changed what it was handed.
-
-    `solve_ivp` compares the signs of its `events` only at the ends of steps. So a step in which one
-    of them changes its sign more than once is handed out in pieces.
+    """Hands out the steps of an integrator, as its events have them end.
 
     Attributes
     ----------
-    t : float
+    t_old, t : float
+        The ends of the last piece.
+    """
+
+    t: float
+    t_old: float
+
+    def __init__(
+        self, integrator: Integrator, monitor: Monitor | None, observer: Observer | None
+    ) -> None:
+        self.integrator, self._monitor, self._observer = integrator, monitor, observer
+        self.stepper: Stepper = integrator.stepper
+        self.t = self.t_old = self.stepper.t
+        self._ends: list[float] = []  # of the pieces to come, the nearest last
+        self.before: Array | None = None  # the state at `t_old`, if the step starts from another
+
+    def step(self, y: Array | None) -> None:
+        """Go on by one piece, or raise `StepFailure`. The caller has `y` for the state."""
+        stepper, monitor, first = self.stepper, self._monitor, not self._ends
+        if monitor is not None:
+            monitor.permit()
+        off = self.t != stepper.t
+        while self._observer is not None and not self._ends:
+            self.integrator.step()
+            before = y if stepper.was_fresh else None
+            ends = self._observer.ends(stepper, before, self.integrator.events.stops.bound)
+            direction, stopped = stepper.state.direction, self._observer.terminated
+            self._ends = [end for end in ends if stopped or (end - self.t) * direction > 0]
+        if self._observer is None:
+            self.integrator.step()
+        self.before = y if first and (off or stepper.was_fresh) else None
+        self.t_old, self.t = self.t, self._ends.pop() if self._ends else stepper.t
+        stepper.stats.steps += 1
+        if monitor is not None:
+            facts = stepper.output().degree, self.integrator.controller.error, stepper.iterations
+            monitor.report(self.t_old, self.t, self.state(), *facts)
+
+    def state(self) -> Array:
+        """Return the user's state at the end of the last piece, in a new array."""
+        stepper = self.stepper
+        if self.t != stepper.t:
+            return stepper.output().at(np.array([self.t]))[0]
+        state = stepper.reached()
+        return state.view(complex) if stepper.split else state
+
+    def interpolant(self) -> Interpolant:
+        """Return the dense output of the last piece."""
+        stepper = self.stepper
+        return Interpolant(self.t_old, self.t, stepper.output(), self.before, stepper.stats)
+
+
+class Handover:
+    """Starts anew where the caller has changed what it was handed.
+
+    `begin(t, y, bound, max_step)` returns a run from there.
+
+    Attributes
+    ----------
     y : ndarray
-        The end of the last piece. The array is the caller's to change.
+        The state at the end of the last piece. The array is the caller's to change.
     """
 
     def __init__(
         self,
-        restart: Restart,
-        integrator: Integrator | None,
+        begin: Callable[[Any, Any, Any, Any], Run],
+        run: Run | None,
         given: tuple[float, Array, float, float],
-        monitor: Monitor | None,
-        events: tuple[list[Any], tuple[Any, ...]] | None,
         ranks: Ranks,
     ) -> None:
-        self._restart, self._integrator = restart, integrator
-        self._monitor, self._events, self._ranks = monitor, events, ranks if ranks.shared else None
+        self._begin, self.run, self._ranks = begin, run, ranks if ranks.shared else None
         self.t, self.y, self._bound, self._max_step = given
-        self._handed = self._before = self.y.tobytes()
-        self._sound = integrator is not None  # false while a step is under way, or has failed
-        self._cuts: list[float] = []  # the ends of the pieces to come, the nearest last
-        self._first = False
-        self.direction = 1.0 if integrator is None else integrator.stops.direction
+        self._handed = self.y.copy()
+        self._sound: bool = run is not None  # false while a step is under way, or has failed
 
     def advance(self, t: Any, y: Any, bound: Any, max_step: Any) -> None:
         """Go on from the caller's values, or raise `StepFailure`."""
-        same = t == self.t and y is self.y and y.tobytes() == self._handed
+        same = t == self.t and y is self.y and y.tobytes() == self._handed.tobytes()
         same = same and self._sound and bound == self._bound and max_step == self._max_step
-        if not (same if self._ranks is None else self._ranks.all(same)):
-            self._start_anew(t, y, bound, max_step)
-        integrator = self._integrator
-        assert integrator is not None
-        stepper = integrator.stepper
-        if self._monitor is not None:
-            self._monitor.permit(stepper.stats.steps)
-        self._sound, first = False, not self._cuts
-        if first:
-            integrator.step()
-            if self._events is not None:
-                self._cut(integrator)
-        end = self._cuts.pop() if self._cuts else stepper.t
-        if self._cuts:
-            state = stepper.output().at(np.array([end]))[0]
-        else:
-            state = stepper.reached()
-            state = state.view(complex) if stepper.problem.rhs.split else state
-        stepper.stats.steps += 1
-        if self._monitor is not None:
-            degree = stepper.output().degree
-            error, steps = integrator.error, stepper.stats.steps
-            self._monitor.report(self.t, end, state, degree, error, stepper.iterations, steps)
-        self._t_old, self._t_end, self._first = self.t, end, first and stepper.was_fresh
-        self.t, self.y = end, state
-        self._before, self._handed, self._sound = self._handed, state.tobytes(), True
-
-    def _start_anew(self, t: Any, y: Any, bound: Any, max_step: Any) -> None:
         self._sound = False
-        self._integrator = self._restart(t, y, bound, max_step)
-        self._handed = np.asarray(y, self.y.dtype).tobytes()
-        self.t, self._bound, self._max_step, self._cuts = t, bound, max_step, []
-        self.direction = self._integrator.stops.direction
-
-    def _cut(self, integrator: Integrator) -> None:
-        assert self._events is not None
-        stepper, (events, args) = integrator.stepper, self._events
-        step = stepper.output()
-        before = self._state(self._handed) if stepper.was_fresh else None
-        count = crossings.sample_count(stepper.polynomial)
-        samples = crossings.sample(events, args, step, count, before)
-        self._cuts = [
-            step.end,
-            *sorted(crossings.separating_times(samples), reverse=self.direction > 0),
-        ]
-
-    def _state(self, handed: bytes) -> Array:
-        return np.frombuffer(handed, self.y.dtype)
+        if not (same if self._ranks is None else self._ranks.all(same)):
+            self.run = self._begin(t, y, bound, max_step)
+            self._handed, self._bound, self._max_step = np.array(y, self.y.dtype), bound, max_step
+        assert self.run is not None
+        self.run.step(self._handed)
+        self.t, self.y, self.direction = (
+            self.run.t,
+            self.run.state(),
+            self.run.stepper.state.direction,
+        )
+        self._handed, self._sound = self.y.copy(), True
 
     def interpolant(self) -> Interpolant:
         """Return the dense output of the last piece."""
-        assert self._integrator is not None
-        stepper = self._integrator.stepper
-        before = self._state(self._before) if self._first else None
-        return Interpolant(self._t_old, self._t_end, stepper.output(), before, stepper.stats)
+        assert self.run is not None
+        return self.run.interpolant()

@@ -6,9 +6,9 @@ from functools import cache
 from math import comb
 
 import numpy as np
-from scipy.optimize import brentq
+from numpy.polynomial.chebyshev import chebroots, chebtrim
 
-from .._common import Array
+from .._common import EPS, Array
 
 MAXIMUM_GRID = 201
 
@@ -77,19 +77,10 @@ def height(series: Array) -> float:
     return float(abs(grid(len(series)) @ series.astype(float)).max())
 
 
-def at(x: float, series: Array) -> float:
-    """Evaluate a real scalar series."""
-    return float(np.polynomial.chebyshev.chebval(2 * x - 1, series))
-
-
-def first_root(series: Array, start: int = 0) -> float:
-    """Return where a real scalar series first falls to zero, from this point of the `grid` on."""
-    low = start + np.flatnonzero(grid(len(series))[start:] @ series <= 0)
-    if not low.size or low[0] == start:
-        return start / (MAXIMUM_GRID - 1) if low.size else 1.0
-    a, b = (low[0] - 1) / (MAXIMUM_GRID - 1), low[0] / (MAXIMUM_GRID - 1)
-    return (
-        brentq(at, a, b, (series,), xtol=1e-300, disp=False)
-        if at(a, series) > 0 > at(b, series)
-        else b
-    )
+def turning_points(series: Array) -> tuple[Array, Array]:
+    """Return 0, the places of a real scalar series' extrema and 1, and its values there."""
+    slope = differentiate(series)
+    slope = chebtrim(slope, EPS * abs(slope).max())
+    inner = (chebroots(slope).real + 1) / 2  # a complex root only adds a place
+    places = np.r_[0, np.sort(inner[(inner > 0) & (inner < 1)]), 1]
+    return places, basis(places, len(series)) @ series

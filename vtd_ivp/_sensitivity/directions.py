@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._common import EPS, Array, quiet
-from .._jit import recording
 from .._problem.problem import Problem
+from .._trace import recording
 from .columns import Columns
 
 # Central differences change no parameter or component by more than this share of its size,
@@ -36,8 +36,8 @@ class Directions:
 
     def recorded(self) -> Any:
         """Return what `recording.tangent` makes, if there is such a thing."""
-        jit = self._problem.rhs.jit
-        return jit and jit.made(recording.tangent, self._columns.by_p > 0)
+        trace = self._problem.rhs.trace
+        return trace and trace.made(recording.tangent, self._columns.by_p > 0)
 
     def call(self, t: float, y: Array, column: int, step: float) -> Array:
         """Call `fun` plainly, with the parameters moved along a column."""
@@ -46,19 +46,19 @@ class Directions:
 
     def at(self, t: float, y: Array, tangents: Array) -> Array:
         """Return the right-hand sides of the tangents."""
-        jit, columns = self._problem.rhs.jit, self._columns
-        if jit is not None:
-            jit.visit(t, y)
+        trace, columns = self._problem.rhs.trace, self._columns
+        if trace is not None:
+            trace.visit(t, y)
         made = self.recorded()
         if made is not None:
-            entries = jit.run(made.program, t, y)
+            entries = trace.run(made.program, t, y)
             if entries[-1] == 1 and np.isfinite(entries).all():
                 size = made.pattern.size
                 result = (made.pattern.matrix(entries[:size]) @ tangents.T).T
                 result[made.columns, made.rows] += entries[size:-1] * columns.sizes[made.columns]
                 return result
         base, steps = self.call(t, y, 0, 0.0), self.steps(y, tangents)
-        self.noise = max(self._problem.rhs.noise, EPS) / steps
+        self.noise = max(self._problem.state.precision, EPS) / steps
         return np.array(
             [
                 self._differenced(t, y, base, *each)
@@ -68,7 +68,7 @@ class Directions:
 
     def steps(self, y: Array, tangents: Array) -> Array:
         """Return how far to go along each tangent."""
-        spread = max(SPREAD, self._problem.rhs.noise ** (1 / 3))
+        spread = max(SPREAD, self._problem.state.precision ** (1 / 3))
         with quiet():
             typical = self._problem.tolerance.typical(y)
             own = spread / np.maximum((abs(tangents) / typical).max(axis=1), 1)

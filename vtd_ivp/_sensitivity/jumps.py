@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._common import Array, StepFailure, quiet
-from .._jit import recording
-from .._problem.consistency import NotConsistent, Projector
-from .._stepper.stepper import Stepper
+from .._dae.consistency import NotConsistent, Projector
+from .._step.stepper import Stepper
+from .._trace import recording
 from .columns import Columns
 from .directions import Directions
 
@@ -106,7 +106,7 @@ class Jumps:
     def _counts(self, jump: Array, y: Array) -> bool:
         mass, tolerance = self._problem.mass, self._problem.tolerance
         with quiet():
-            faint = FAINT * mass.bound(tolerance.scale(y, y, np.inf, 0.0)) / tolerance.time_scale
+            faint = FAINT * mass.bound(tolerance.scale(y, y)) / self._problem.state.span
         return bool((abs(jump) > faint)[mass.row_sizes > 0].any())
 
     def _slope(self, near: Side, load: Array) -> Array:
@@ -125,30 +125,30 @@ class Jumps:
         self, tangents: Array, near: Side, far: Side, slope: Array
     ) -> Array | None:
         """Return for each tangent how much later each switch comes that has just been passed."""
-        jit, columns = self._problem.rhs.jit, self._columns
-        program = jit and jit.made(recording.all_switches)
+        trace, columns = self._problem.rhs.trace, self._columns
+        program = trace and trace.made(recording.all_switches)
         if program is None:
             return None
-        old, new = jit.run(program, *near), jit.run(program, *far)
+        old, new = trace.run(program, *near), trace.run(program, *far)
         delays = []
         for index in np.flatnonzero(
             (old != new) & (old != recording.NEVER) & (new != recording.NEVER)
         ):
-            gap = jit.made(recording.gap, int(index))
-            value, by_t, *gradient = jit.run(gap, *near)
+            gap = trace.made(recording.gap, int(index))
+            value, by_t, *gradient = trace.run(gap, *near)
             by_y, by_p = np.array(gradient[: columns.n]), gradient[columns.n :]
             with quiet():
                 rate, shift = by_t + by_y @ slope, tangents @ by_y
                 shift[: columns.by_p] += columns.sizes[: columns.by_p] * by_p[: columns.by_p]
                 explained = abs(by_t * (far.t - near.t)) + abs(by_y) @ abs(far.y - near.y)
                 rounding = abs(by_t) * ulp(near.t) + abs(by_y) @ np.spacing(abs(near.y))
-                if abs(jit.run(gap, *far)[0] - value) <= CONTINUOUS * (explained + rounding):
+                if abs(trace.run(gap, *far)[0] - value) <= CONTINUOUS * (explained + rounding):
                     delays.append(np.where(shift == 0, 0.0, -shift / rate))
         return np.array(delays).T if delays else None
 
     def _found_delays(self, tangents: Array, near: Side, far: Side, slope: Array) -> Array:
         """Place a jump anew on both sides of each tangent."""
-        call, span = self._directions.call, self._problem.tolerance.time_scale
+        call, span = self._directions.call, self._problem.state.span
         before, after = call(*near, 0, 0.0), call(*far, 0, 0.0)
         with quiet():
             row = np.nanargmax(np.append(abs(after - before) / (abs(after) + abs(before)), 0))

@@ -1,3 +1,4 @@
+# compiled
 """The tangents of each step: the derivative of its equations, solved with its factors."""
 
 from __future__ import annotations
@@ -6,14 +7,15 @@ from math import inf
 
 import numpy as np
 
-from .._common import EPS, Array, StepFailure
+from .._common import EPS, Array
 from .._control.estimate import Estimate
 from .._engine.backend import make_follower
+from .._engine.interface import Follower, Polynomial
+from .._events.restart import START, Restart
 from .._output.interpolant import Step
-from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
 from .._problem.tolerance import Tolerance
-from .._stepper.stepper import Stepper
+from .._step.stepper import Stepper
 from .columns import Columns
 from .directions import Directions
 from .jumps import Jumps, Side
@@ -40,52 +42,37 @@ class Tangents(Estimate):
         self._directions = Directions(problem, columns)
         rhs = RightHandSide(columns.fun, count * columns.n, problem.rhs.dtype, False, problem.stats)
         rtol, atol = np.tile(given.rtol, count), np.tile(given.atol, count)
-        self._problem = Problem(
-            rhs,
-            problem.mass,
-            problem.jacobian,
-            Tolerance(rtol, atol, given.tightest, SHARED),
-            problem.stats,
-        )
-        self._follower = make_follower(
+        tolerance = Tolerance(rtol, atol, given.tightest, SHARED)
+        self._problem = problem._replace(rhs=rhs, tolerance=tolerance, state=rhs.state)
+        self._follower: Follower = make_follower(
             self._problem, self._directions.at, columns.sizes[: columns.by_p]
         )
-        self._polynomial, self._jit = self._follower.polynomial, problem.rhs.jit
+        self._polynomial: Polynomial = self._follower.polynomial
+        self._trace = problem.rhs.trace
         self._corrector: object = None
         self._equations: object = None
         self._version = -1
         self._solved, self._fresh, self._h = False, False, 0.0
 
-    def start(self) -> None:
-        """Take up the stepper's initial state."""
+    def restart(self, restart: Restart, far: Array) -> None:
+        """Go on after the stepper has restarted; `far` is from before algebraic variables jumped."""
         stepper = self._stepper
-        self._restart(self._jumps().settled(self._columns.initial()), False)
-        stepper.amendments.append(self._follow)
-
-    def reprojected(self) -> None:
-        """Do the same, since no shorter step removes what the last one has left in them."""
-        tangents = self._polynomial.state().reshape(self._columns.count, -1)
-        self._restart(self._jumps().settled(tangents), False)
-
-    def _jumps(self) -> Jumps:
-        return Jumps(self._stepper, self._columns, self._directions, self._h)
-
-    def _restart(self, tangents: Array, smooth: bool) -> None:
-        self._polynomial.start(tangents.ravel(), smooth)
+        jumps = Jumps(stepper, self._columns, self._directions, self._h)
+        if restart.cause == START:
+            tangents = self._columns.initial()
+        else:
+            tangents = self._polynomial.state().reshape(self._columns.count, -1)
+        if restart.before == restart.before:
+            near = Side(restart.before, far if restart.near is None else restart.near)
+            tangents = jumps.across(tangents, near, Side(stepper.nearest(stepper.t), far))
+        else:
+            tangents = jumps.settled(tangents)
+        self._polynomial.start(tangents.ravel(), False)
         self._fresh = True
-        if self._stepper.problem.mass.singular:  # the pattern may have grown
-            self._stepper.rebuild()
-
-    def cross(self, t_near: float, y_near: Array, y_far: Array) -> None:
-        """Go on after the stepper has restarted beyond a stop or a switch."""
-        stepper = self._stepper
-        far = Side(stepper.nearest(stepper.t), y_far)
-        tangents = self._polynomial.state().reshape(self._columns.count, -1)
-        self._restart(self._jumps().across(tangents, Side(t_near, y_near), far), False)
 
     def _keep_up(self) -> None:
         """Take the stepper's engine, degree and recording."""
-        stepper, version = self._stepper, 0 if self._jit is None else self._jit.version
+        stepper, version = self._stepper, 0 if self._trace is None else self._trace.version
         if stepper.equations is not self._equations:
             self._equations = stepper.equations
             self._polynomial.use(stepper.equations)
@@ -94,7 +81,6 @@ class Tangents(Estimate):
             self._follower.follow(stepper.corrector, self._directions.recorded(), self._columns.p)
 
     def of(self, stepper: Stepper) -> float:
-        """See `Estimate`."""
         self._solved, error = False, Estimate.of(self, stepper)
         if not error <= 1:
             return error
@@ -136,9 +122,9 @@ class Tangents(Estimate):
             ).ravel()
             self._directions.noise = None
 
-    def _follow(self, stepper: Stepper) -> None:
-        if stepper.bridged:
-            raise StepFailure("The sensitivities cannot follow a change as fast as the one here.")
+    def accept(self) -> None:
+        """Follow the step that has been accepted."""
+        stepper = self._stepper
         if self._solved and self._polynomial.h == stepper.t - stepper.t_old:
             self._h = self._polynomial.h
         else:  # a leap

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable
 from typing import Any
 
@@ -21,7 +20,7 @@ def check_part(
     method, mass = settings.method(y0), settings.mass
     obstacles = {
         "a rank without components": len(y0) == 0,
-        "`k` above 0, `quadrature`, `cascade` or `postprocess`": not method.plain,
+        "`k` above 0, `quadrature`, `cascade` or `postprocess`": not method.radau,
         "a `mass` that is a function": callable(mass) and not is_operator(mass),
         "a `var_index` above 1": settings.tolerance.excess is not None,
         "`fixed_step` or `mesh`": settings.mesh is not None,
@@ -34,13 +33,12 @@ def check_part(
             raise ValueError(f"`comm` is not supported with {obstacle}.")
     if is_operator(mass):  # its products may communicate
         check_shape("`mass`", mass.shape, (len(y0), len(y0)))
-        settings = copy.copy(settings)
-        settings.mass = None
+        settings = settings._replace(mass=None)
     Setup(settings, fun, settings.jac, t0, y0, bound, Stats())
 
 
-def agree(ranks: Communicator, settings: Settings, t0: float, y0: Array, bound: float) -> None:
-    """Raise on all ranks unless their options agree, and settle what depends on the parts."""
+def agree(ranks: Communicator, settings: Settings, t0: float, y0: Array, bound: float) -> Settings:
+    """Raise on all ranks unless their options agree, and add what depends on the parts."""
     limits, method = settings.limits, settings.method(y0)
     mine = {
         "`t_span`": (t0, bound),
@@ -63,4 +61,4 @@ def agree(ranks: Communicator, settings: Settings, t0: float, y0: Array, bound: 
     for name, value in mine.items():
         if any(other[name] != value for other in options):
             raise ValueError(f"The ranks of `comm` must agree on {name}.")
-    settings.share(max(sizes), min(tightest), min(accuracies))
+    return settings.shared(max(sizes), min(tightest), min(accuracies))

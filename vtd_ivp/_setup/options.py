@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .._common import EPS, Array, as_integer, warn
+from .._control.mesh import SAME_TIME, Mesh
 from .._problem.matrices import is_operator
 from .._problem.tolerance import Tolerance
-from .._run.mesh import SAME_TIME, Mesh
 from .._settings import Limits
 
 DEFAULT_RTOL, DEFAULT_ATOL = 1e-3, 1e-6
@@ -85,19 +85,18 @@ def read_tolerance(rtol: Any, atol: Any, var_index: Any, n: int) -> Tolerance:
 
 def read_limits(first_step: Any, max_step: Any, min_step: Any, tstops: Any) -> Limits:
     """Check the bounds on the step size, and `tstops`."""
-    limits = Limits(None, _positive("max_step", max_step), _number("min_step", min_step))
-    if not 0 <= limits.min_step <= limits.max_step or limits.min_step == inf:
+    longest, shortest, stops = _positive("max_step", max_step), _number("min_step", min_step), []
+    if not 0 <= shortest <= longest or shortest == inf:
         raise ValueError(f"`min_step` must lie between 0 and `max_step`, but is {min_step!r}.")
-    if first_step is not None:
-        limits.first_step = _positive("first_step", first_step)
+    first = None if first_step is None else _positive("first_step", first_step)
     if tstops is not None:
         times = _reals("tstops", tstops, "a sequence of times")
         if times.ndim > 1 or not np.isfinite(times).all():
             raise ValueError(
                 f"`tstops` must be a 1-D sequence of finite times, but is {tstops!r:.80}."
             )
-        limits.tstops = times.ravel().tolist()
-    return limits
+        stops = times.ravel().tolist()
+    return Limits(first, longest, shortest, stops)
 
 
 def check_first_step(limits: Limits, span: float) -> None:

@@ -8,14 +8,12 @@ from typing import Any
 from scipy import sparse
 
 from .._common import Array
-from .._jit import recording
-from .._jit.jacobian import RecordedJacobian
-from .._jit.jit import Jit
-from .._krylov.layout import Plan
 from .._linalg.custom import CustomLayout
+from .._linalg.krylov import Plan
 from .._linalg.layout import choose_layout
 from .._linalg.memory import require_dense_room
 from .._linalg.pattern import Pattern
+from .._linalg.preconditioner import Preconditioner
 from .._problem.affine import as_affine
 from .._problem.differences import RESOLVED, DifferencedJacobian
 from .._problem.floor import Floor
@@ -29,6 +27,9 @@ from .._problem.tolerance import Tolerance
 from .._scheme.arithmetic import DOUBLE
 from .._settings import Method
 from .._stats import Stats
+from .._trace import recording
+from .._trace.jacobian import RecordedJacobian
+from .._trace.trace import Trace
 from .options import require_krylov, require_nonnegative
 from .settings import Settings
 
@@ -56,7 +57,6 @@ def build_problem(
     jac: Any,
     t0: float,
     y0: Array,
-    span: float,
     stats: Stats,
 ) -> Problem:
     """Check the matrices and put the problem together, without a call of `fun`."""
@@ -68,17 +68,17 @@ def build_problem(
             krylov = require_krylov(custom, "A LinearOperator from `jac`")
     split = y0.dtype.kind == "c" and (krylov or splits(y0, fun, jac, custom))
     rhs = RightHandSide(fun, len(y0), y0.dtype, settings.vectorized, stats, split)
-    rhs.ranks = settings.ranks
-    tolerance, affine = settings.tolerance.over(span), as_affine(fun)
-    if split:
-        tolerance = tolerance.split()
+    rhs.ranks, affine = settings.ranks, as_affine(fun)
+    tolerance = settings.tolerance.split() if split else settings.tolerance
+    if y0.dtype.kind == "f" and not rhs.ranks.shared:
+        rhs.atol = tolerance.atol
     if settings.nonnegative is not None:
         require_nonnegative(settings.nonnegative, y0)
         if method.cascade:
             raise ValueError(
                 "`cascade` needs a problem that stays affine, unlike with `nonnegative`."
             )
-        rhs.floor = Floor(settings.nonnegative, tolerance.atol)
+        rhs.floor, affine = Floor(settings.nonnegative, rhs.state.held, tolerance.atol), None
     if settings.exhaustive:
         tolerance = tolerance.at_rounding_level(DOUBLE.eps)
     mass = _mass(settings, rhs, t0, y0)
@@ -86,30 +86,32 @@ def build_problem(
     jacobian = _jacobian(settings, jac, first, krylov, rhs, tolerance)
     if mass.singular:  # an algebraic equation may add a small variable to the largest one
         jacobian.survival = RESOLVED * DOUBLE.eps
-    affine = affine if rhs.floor is None else None
-    problem = Problem(rhs, mass, jacobian, tolerance, stats, affine, workers=settings.workers)
-    problem.size = settings.largest_part or rhs.n
+    size = settings.largest_part or rhs.n
+    arrange: Any = choose_layout
     if callable(custom):
-        problem.arrange = partial(CustomLayout, linear_solver=custom)
-    elif krylov or (custom is None and rhs.n >= KRYLOV_FROM and _may_iterate(problem, settings)):
-        problem.arrange = Plan(problem, krylov, settings.preconditioner, (t0, rhs.inward(y0)))
-    return problem
+        arrange = partial(CustomLayout, linear_solver=custom)
+    elif krylov or (custom is None and rhs.n >= KRYLOV_FROM and _may_iterate(mass, settings)):
+        preconditioner = settings.preconditioner and Preconditioner(settings.preconditioner, rhs)
+        arrange = Plan(mass, size, krylov, preconditioner, (t0, rhs.inward(y0)))
+    return Problem(
+        rhs, mass, jacobian, tolerance, rhs.state, stats, size, affine, arrange, settings.workers
+    )
 
 
-def _may_iterate(problem: Problem, settings: Settings) -> bool:
+def _may_iterate(mass: Mass, settings: Settings) -> bool:
     """Tell whether a residual safely bounds the error, and a failed solve costs only a retry."""
-    bounded = problem.rhs.dtype.kind == "f" and not problem.mass.singular
+    bounded = mass.rhs.dtype.kind == "f" and not mass.singular
     return bounded and settings.mesh is None and settings.workers is None  # those are for factors
 
 
 def _mass(settings: Settings, rhs: RightHandSide, t0: float, y0: Array) -> Mass:
-    if settings.constant_mass is not None:
-        return settings.constant_mass.for_run(rhs)
+    if "mass" in settings.constants:
+        return settings.constants["mass"].for_run(rhs)
     if is_operator(settings.mass):
         return OperatorMass(settings.mass, rhs)
     mass = Mass(settings.mass, t0, y0, rhs)
     if not mass.identity and mass.function is None:
-        settings.constant_mass = mass.for_run(None)
+        settings.constants["mass"] = mass.for_run(None)
     return mass
 
 
@@ -129,36 +131,29 @@ def _jacobian(
         )
     if is_operator(first) or rhs.ranks.shared:
         return OperatorJacobian(jac, rhs, tolerance)
-    if settings.constant_jacobian is not None:
-        return settings.constant_jacobian.for_run(rhs)
+    if "jac" in settings.constants:
+        return settings.constants["jac"].for_run(rhs)
     jacobian = GivenJacobian(jac if callable(jac) else None, first, band, rhs)
     if jacobian.constant:
-        settings.constant_jacobian = jacobian.for_run(None)
+        settings.constants["jac"] = jacobian.for_run(None)
     return jacobian
 
 
-def start_recording(problem: Problem, jit: Jit, t: float, y: Array, custom: bool) -> bool:
-    """Have the problem run on a recording, and tell whether there is one."""
+def on_recording(problem: Problem, trace: Trace, custom: bool) -> Problem:
+    """Return the problem as it runs on a recording that has been started."""
     rhs, given = problem.rhs, problem.jacobian
-    if not jit.start(t, rhs.shown(y)):
-        return False
-    rhs.jit = jit
+    rhs.trace = trace
     # A `custom` linear solver of the user's may count on the form of the matrices that it gets.
     keep = given.constant or given.pattern.opaque or custom or rhs.dtype.kind == "c"
     keep = keep or (given.function is not None and rhs.n >= OWN_JACOBIAN_FROM)
-    if jit.compiled and not keep and jit.made(recording.jacobian) is not None:
-        problem.jacobian = RecordedJacobian(problem, jit)
-    return True
+    if trace.compiled and not keep and trace.made(recording.jacobian) is not None:
+        return problem._replace(jacobian=RecordedJacobian(problem, trace))
+    return problem
 
 
 def settle_pattern(problem: Problem, method: Method, t: float, y: Array) -> None:
     """Search a large problem for its pattern, and make sure that its matrices fit."""
     jacobian, mass = problem.jacobian, problem.mass
-    if isinstance(problem.arrange, Plan):
-        if problem.thorough:
-            problem.arrange = choose_layout
-        elif jacobian.constant and jacobian.initial is None:
-            jacobian.initial = jacobian.values(t, y, 0 * y)
     if len(y) < SEARCH_ZEROS_FROM or jacobian.pattern.opaque:
         return
     if (

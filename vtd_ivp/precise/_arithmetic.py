@@ -73,16 +73,13 @@ class Precise(Arithmetic):
 
     @property
     def eps(self) -> Any:
-        """See `Arithmetic`."""
         return mpmath.ldexp(1, 1 - self.bits)
 
     @property
     def tiny(self) -> Any:
-        """See `Arithmetic`."""
         return mpmath.ldexp(1, TINY_EXPONENT)
 
     def round(self, decimals: Any) -> Array:
-        """See `Arithmetic`."""
         # The result is cached, so it must not depend on what any thread has set mpmath to.
         convert = np.frompyfunc(lambda value: mpmath.mpf(str(value), prec=self.bits), 1, 1)
         array = np.array(convert(np.array(decimals, dtype=object)), dtype=object)
@@ -90,16 +87,13 @@ class Precise(Arithmetic):
         return array
 
     def lower(self, array: Array) -> Array:
-        """See `Arithmetic`."""
         return array.astype(complex if is_complex(array) else float)
 
     def correction(self, solve: Callable[[Array], Array], residual: Array) -> Array:
-        """See `Arithmetic`."""
         size = abs(residual).max()
         if size == 0:
             return residual
         return solve(self.lower(residual / size)).astype(object) * size
 
     def all_finite(self, array: Array) -> bool:
-        """See `Arithmetic`."""
         return all(mpmath.isfinite(value) for value in array.flat)

@@ -8,11 +8,10 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from .._common import Array, Interval
-from .._derivatives.taylor import expand
+from .._common import Array
 from .._problem.mass import Mass
-from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
+from .._trace.taylor import expand
 from ._arithmetic import is_complex, lift
 
 # A difference of this order at this relative spacing is near 2^-200 for a smooth function,
@@ -41,7 +40,6 @@ class PreciseRightHandSide(RightHandSide):
     _tested: set[Any]
 
     def uncounted(self, t: Any, y: Array) -> Array:
-        """See `RightHandSide`."""
         if not self._bare:
             try:
                 return self._checked(expand(self.fun, np.array([t]), y[None])[0], y)
@@ -60,8 +58,7 @@ class PreciseRightHandSide(RightHandSide):
         return value
 
     def like(self, fun: Callable[..., Any]) -> RightHandSide:
-        """See `RightHandSide`."""
-        other = PreciseRightHandSide(fun, self.n, self.dtype, False, self.stats)
+        other = PreciseRightHandSide(fun, self.n, self.dtype, False, self.stats, False, self.state)
         other.time_scale = self.time_scale
         return other
 
@@ -106,18 +103,6 @@ class PreciseMass(Mass):
         self._exact = exact
 
     def times(self, vectors: Array) -> Array:
-        """See `Mass`."""
         if self._exact is None:
             return vectors
         return vectors * self._exact if self._exact.ndim < 2 else vectors @ self._exact.T
-
-
-class PreciseProblem(Problem):
-    """Policy counts its time in steps, since floats might not tell the mesh points apart."""
-
-    mesh: Array
-
-    def interval(self, t: float, end: float, earliest: float, latest: float) -> Interval:
-        """See `Problem`."""
-        start, stop = self.mesh[int(t)], self.mesh[int(end)]
-        return Interval(start, stop - start, stop, min(start, stop), max(start, stop))

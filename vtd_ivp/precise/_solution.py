@@ -20,24 +20,20 @@ class PreciseSolution(VTDSolution):
         self.precision, self._postprocessed = precision, postprocessed
 
     def __call__(self, t: Any, nu: int = 0, side: str = "left") -> Array:
-        """See `VTDSolution`."""
         with working_precision(self.precision):
             return (super().__call__ if self._postprocessed else super().raw)(t, nu, side)
 
     def raw(self, t: Any, nu: int = 0, side: str = "left") -> Array:
-        """See `VTDSolution`."""
         with working_precision(self.precision):
             return super().raw(t, nu, side)
 
     @property
     def jumps(self) -> Array:
-        """See `VTDSolution`."""
         with working_precision(self.precision):
             return super().jumps
 
     @property
     def error_estimates(self) -> Array:
-        """See `VTDSolution`."""
         with working_precision(self.precision):
             return super().error_estimates
 

@@ -11,21 +11,23 @@ import numpy as np
 from scipy.integrate import DenseOutput, OdeSolution
 
 from .._common import Array, StepFailure, as_integer
+from .._control.mesh import Mesh
+from .._events.restart import START
 from .._linalg.pattern import Pattern
 from .._output.interpolant import Interpolant
 from .._output.solution import VTDSolution
 from .._problem.affine import AffineRHS, as_affine
 from .._problem.differences import DifferencedJacobian
 from .._problem.jacobian import GivenJacobian, Jacobian
+from .._problem.problem import Problem
+from .._problem.state import RunState
 from .._problem.tolerance import Tolerance
-from .._restarts.stops import Stops
-from .._run.mesh import Mesh, MeshIntegrator
 from .._scheme.scheme import MAX_DEGREE
-from .._settings import read_method
+from .._settings import Limits, read_method
+from .._setup.assembly import assemble
 from .._stats import Stats
-from .._stepper.stepper import Stepper
 from ._arithmetic import Precise, is_complex, lift, working_precision
-from ._problem import PreciseMass, PreciseProblem, PreciseRightHandSide
+from ._problem import PreciseMass, PreciseRightHandSide
 from ._solution import PreciseSolution
 
 LOWEST_PRECISION = 24
@@ -103,9 +105,9 @@ def solve(
     arithmetic = Precise.of(as_integer("precision", precision, LOWEST_PRECISION))
     postprocess = as_integer("postprocess", postprocess, 0)
     method = read_method(
+        arithmetic.digits,
         as_integer("r", r, 0, MAX_DEGREE),
         k,
-        arithmetic.digits,
         quadrature,
         cascade,
         max(postprocess, 1),
@@ -116,10 +118,8 @@ def solve(
     with working_precision(arithmetic.bits):
         times, y = _read_mesh(mesh, arithmetic), _read_state(y0, arithmetic)
         problem = _build_problem(fun, y, mass, times, arithmetic)
-        if not arithmetic.all_finite(problem.rhs(times[0], y)):
-            raise ValueError("`fun` must be finite at the start, but returned NaN or inf.")
-        stepper = Stepper(problem, method, 0.0, y, True)
-        integrator = MeshIntegrator(stepper, Stops(stepper, len(times) - 1, ()), Mesh(0, 1), [])
+        integrator = assemble(problem, method, Mesh(0, 1), None)[0]
+        integrator.begin(START, 0.0, y, len(times) - 1, Limits())
         steps: list[DenseOutput] = []
 
         def solution() -> VTDSolution:
@@ -130,7 +130,7 @@ def solve(
             for start, end in pairwise(times):
                 integrator.step()
                 problem.stats.steps += 1
-                step = stepper.output()
+                step = integrator.stepper.output()
                 step.start, step.end = start, end
                 steps.append(Interpolant(start, end, step, None, problem.stats))
         except StepFailure as failure:
@@ -159,13 +159,13 @@ def _read_state(y0: Any, arithmetic: Precise) -> Array:
 
 def _build_problem(
     fun: Callable[..., Any], y: Array, mass: Any, times: Array, arithmetic: Precise
-) -> PreciseProblem:
+) -> Problem:
     n, stats, rounded = len(y), Stats(), arithmetic.lower(y)
     affine = as_affine(fun)
     if affine is not None:
         fun = affine = AffineRHS(lift("`A`", affine.A), affine.f)
-    rhs = PreciseRightHandSide(fun, n, y.dtype, False, stats)
-    rhs.time_scale, rhs.noise = abs(np.diff(times)).min(), arithmetic.eps
+    rhs = PreciseRightHandSide(fun, n, y.dtype, False, stats, False, RunState(n, arithmetic.eps))
+    rhs.time_scale = abs(np.diff(times)).min()
     exact = None if mass is None else lift("`mass`", mass)
     matrix = PreciseMass(exact, None if exact is None else arithmetic.lower(exact), rounded, rhs)
     if matrix.singular:
@@ -176,6 +176,5 @@ def _build_problem(
         jacobian = DifferencedJacobian(rhs, Pattern(n), tolerance, arithmetic)
     else:
         jacobian = GivenJacobian(None, -arithmetic.lower(affine.A), None, rhs, "`A`")
-    problem = PreciseProblem(rhs, matrix, jacobian, tolerance, stats, affine, arithmetic=arithmetic)
-    problem.mesh = times
-    return problem
+    parts = rhs, matrix, jacobian, tolerance, rhs.state, stats, n, affine
+    return Problem(*parts, arithmetic=arithmetic, mesh=times)

@@ -1,1 +1,0 @@
-"""Taylor coefficients of ``fun`` along a curve."""

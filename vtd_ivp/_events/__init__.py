@@ -1,0 +1,1 @@
+"""Places in time: where steps must end, where `fun` breaks, and where events occur."""

@@ -1,0 +1,156 @@
+# compiled
+"""The user's events: steps in which `solve_ivp` can see them all, or else their roots."""
+
+from __future__ import annotations
+
+from math import inf, ulp
+from typing import Any
+
+import numpy as np
+
+from .._common import Array
+from .._step.stepper import Stepper
+from .._trace import recording
+from .._trace.trace import Trace
+from .bounds import Bounds
+from .samples import Grid, changes
+from .search import Function, sign
+
+
+class Observer:
+    """Looks at each accepted step.
+
+    Attributes
+    ----------
+    terminated : bool
+        Whether it has ended the run.
+    """
+
+    terminated: bool
+
+    def ends(self, stepper: Stepper, before: Array | None, bound: float) -> list[float]:
+        """Return the ends of the pieces in which to hand the last step out, the nearest last.
+
+        `before` is the state that was handed out last, if the step does not start from that.
+        """
+        raise NotImplementedError
+
+
+class Pieces(Observer):
+    """For `solve_ivp`, which compares the signs of its events only at the ends of pieces.
+
+    So none may change its sign twice in a piece. Nor may one be zero at an end, which would be
+    reported from both sides.
+    """
+
+    def __init__(self, events: list[Any], once: list[bool]) -> None:
+        self._events, self._once, self.terminated = events, once, False
+
+    def ends(self, stepper: Stepper, before: Array | None, bound: float) -> list[float]:
+        grid, cuts, end = Grid(stepper, before), set(), stepper.t
+        for event, once in zip(self._events, self._once, strict=True):
+            times, values = grid.sample(event)
+            for i in range(2, len(times) if changes(values) > 1 else 0):
+                if sign(values[i]) != sign(values[i - 1]) != 0 and changes(values[:i]):
+                    cuts.add(times[i - 1])
+            later = stepper.t + stepper.state.direction * 2 * ulp(stepper.t)
+            inside = (bound - later) * stepper.state.direction > 0
+            if values[-1] == 0 and inside and not once and grid.value(event, later) != 0:
+                end = later
+        return [end, *sorted(cuts, reverse=stepper.state.direction > 0)]
+
+
+class Root(Function):
+    """The zeros of a function of t and y, on one step after the other.
+
+    With a recording, bounds on it find those too that no sample hints at.
+    """
+
+    _grid: Grid
+
+    def __init__(self, function: Any, trace: Trace | None) -> None:
+        self._function, self._trace, self._version = function, trace, -1
+        self._bounds: Bounds | None = None
+
+    def evaluate(self, t: float, y: Array) -> Any:
+        """Call the function, or run its recording."""
+        trace, values = self._trace, None
+        if trace is not None and trace.compiled:
+            values = trace.values(t, y.view(float))
+        return self._function(t, y) if values is None else values[0]
+
+    def value(self, time: float) -> float:
+        return self._grid.value(self.evaluate, time)
+
+    def settled(self, low: float, high: float) -> bool:
+        return self._bounds is None or self._bounds.settled(low, high, -inf, inf)
+
+    def crossings(self, grid: Grid) -> list[tuple[float, int, int]]:
+        """Return the times in a step at which the sign changes, with the signs before and after."""
+        step, trace, self._grid = grid.step, self._trace, grid
+        if trace is not None and trace.version != self._version:
+            self._version, made = trace.version, trace.made(recording.signs)
+            self._bounds = made and Bounds(made, trace.p)
+        if self._bounds is not None:
+            self._bounds.begin(step.start, step.end, step.dense[:-2])
+            if self._bounds.proven(step.start, step.end, -inf, inf) and not grid.jumped():
+                return []
+        times, values = grid.sample(self.evaluate)
+        found: list[tuple[float, int, int]] = []
+        for i in range(len(times) - 1):
+            start, first = times[i], values[i]
+            if self._bounds is None and sign(first) == sign(values[i + 1]):
+                continue
+            while (
+                start != times[i + 1]
+                and len(found) < len(times) ** 2
+                and self.find(start, times[i + 1], first)
+            ):
+                start, last = self.high, self.value(self.high)
+                jumped = self.low == step.start and grid.jumped()
+                found.append((self.low if first == 0 or jumped else start, sign(first), sign(last)))
+                first = last
+        if found and self._bounds is not None:
+            self._bounds.budget.refill()
+        return found
+
+
+class Roots(Observer):
+    """Collects the roots of events as `solve_ivp` would, but each once, and none is missed.
+
+    Attributes
+    ----------
+    times, states : list of list
+        For each event, what has been found.
+    """
+
+    def __init__(self, roots: list[Root], events: list[Any]) -> None:
+        self._roots, self.terminated, self._begun = roots, False, False
+        self._directions = [getattr(event, "direction", 0) for event in events]
+        self._most = [getattr(event, "terminal", None) or inf for event in events]
+        self._at_zero = [False] * len(roots)  # whether its arrival there has been reported
+        self.times: list[list[float]] = [[] for _ in roots]
+        self.states: list[list[Array]] = [[] for _ in roots]
+
+    def ends(self, stepper: Stepper, before: Array | None, bound: float) -> list[float]:
+        grid, found = Grid(stepper, before), []
+        for index in range(len(self._roots)):
+            root: Root = self._roots[index]
+            crossings, direction = root.crossings(grid), self._directions[index]
+            if not crossings:  # a zero that has lasted is left by another crossing
+                self._at_zero[index] = False
+                if not self._begun and root.value(stepper.t_old) == 0:
+                    found.append((stepper.t_old, index))
+            for time, old, new in crossings:
+                counts = (new - old) * direction >= 0 and not (old == 0 and self._at_zero[index])
+                self._at_zero[index] = counts and new == 0
+                if counts:
+                    found.append((time, index))
+        self._begun = True
+        for time, index in sorted(found, reverse=stepper.state.direction < 0):
+            self.times[index].append(time)
+            self.states[index].append(grid.step.at(np.array([time]))[0])
+            if len(self.times[index]) >= self._most[index]:
+                self.terminated = True
+                return [time]
+        return [stepper.t]

@@ -1,2 +1,0 @@
-cdef class Guard:
-    cpdef double check(self, double end) except? -1

@@ -1,1 +1,0 @@
-"""Running on a recording of `fun`, for as long as that can be trusted."""

@@ -1,1 +1,0 @@
-"""Iterative solves of the shifted systems."""

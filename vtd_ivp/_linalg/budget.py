@@ -1,0 +1,85 @@
+"""Whether iterations cost less than SuperLU would, judged from counts and sizes alone."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import log2
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .pattern import Pattern
+
+# Rough times in microseconds for one shift, fitted to grids in two and three dimensions. With a
+# widest front w, SuperLU takes this per w^3 and per entry of its factors,
+PER_CUBE, PER_FILL = 0.004, 0.05
+# which are this many per w^2 and per n log2(w),
+FILL_PER_SQUARE, FILL_PER_LEVEL = 20.0, 5.0
+# and a solve takes this per entry.
+SOLVE = 0.003
+# One iteration for three shifts, per entry of the matrix and per unknown, in lanes or by GMRES.
+ITERATION = {True: (0.002, 0.03), False: (0.01, 0.3)}
+SHIFTS = 3
+# Factors serve about this many solves.
+SOLVES_PER_FACTORS = 10
+# Iterating is tried if the direct solver would take as long as this many iterations per solve.
+WORTH_TRYING = 25
+# It begins with this share of a factorisation as its credit, and saves up no more than one.
+CREDIT = 0.5
+# Rows with this many times the mean number of entries are eliminated last, and cause no fill.
+HUB = 10
+
+
+def widest_front(patterns: Sequence[Pattern]) -> int:
+    """Estimate the largest separator of the matrices' graph, by a bandwidth."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
+
+    graph: Any = sum(sparse.csr_matrix(p.matrix(np.ones(p.size, np.int8))) for p in patterns)
+    graph = (graph + graph.T).tocsr()
+    degrees = np.diff(graph.indptr)
+    usual = degrees <= HUB * degrees.mean()
+    if not usual.all():
+        graph = graph[usual][:, usual]
+    rank = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
+    rows, columns = graph.nonzero()
+    cycles = np.count_nonzero(rows < columns) - len(rank) + 1  # a tree is wide, but has no fill
+    return max(min(abs(rank[rows] - rank[columns]).max(initial=0), cycles), 1) + (~usual).sum()
+
+
+class Budget:
+    """The time that iterating has saved so far, in iterations.
+
+    Attributes
+    ----------
+    promising : bool
+        Whether to begin by iterating.
+    """
+
+    def __init__(self, patterns: Sequence[Pattern], in_lanes: bool) -> None:
+        n, front = patterns[0].n, float(widest_front(patterns))
+        fill = FILL_PER_SQUARE * front**2 + FILL_PER_LEVEL * n * log2(front + 1)
+        per_entry, per_unknown = ITERATION[in_lanes]
+        iteration = (per_entry * sum(p.size for p in patterns) + per_unknown * n) / SHIFTS
+        self._factors = (PER_CUBE * front**3 + PER_FILL * fill) / iteration
+        self._per_solve = SOLVE * fill / iteration + self._factors / SOLVES_PER_FACTORS
+        self._credit = CREDIT * self._factors
+        self.promising = self._per_solve >= WORTH_TRYING
+
+    @property
+    def allowed(self) -> float:
+        """The iterations that the next solve may take."""
+        return self._credit + self._per_solve
+
+    def spend(self, iterations: float) -> None:
+        """Note a solve."""
+        self._credit = min(self.allowed - iterations, self._factors)
+
+    def fail(self) -> None:
+        """Note a solve that has failed. It means more and shorter steps, however cheap it was."""
+        self._credit -= CREDIT * self._factors
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the direct solver would have been the better choice."""
+        return self._credit <= 0

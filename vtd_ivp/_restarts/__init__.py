@@ -1,1 +1,0 @@
-"""What makes a run start anew: stops, breaks in `fun`, and algebraic equations."""

@@ -1,0 +1,57 @@
+"""The runs of a solver that `solve_ivp` or the user drives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from .._common import Array, StepFailure
+from .._events.roots import Pieces
+from .._problem.native import Native
+from .._run.integrator import Integrator
+from .._run.run import Handover, Run
+from .._trace.archive import Archive, Notice
+from .._trace.trace import NO_PARAMETERS, Trace
+from .setup import Setup
+
+# The events of `solve_ivp` and their further arguments, or None for another caller.
+Caller = tuple[list[Any], tuple[Any, ...]] | None
+
+
+def hand_over(setup: Setup, caller: Caller, t0: float, y0: Array, bound: float) -> Handover:
+    """Start the first run. A failure to do so is left to the first step."""
+    settings = setup.settings
+    if settings.jit and len(y0) and not isinstance(setup.problem.rhs.fun, Native):
+        rhs = setup.problem.rhs
+        archive = Archive(rhs.fun, rhs.shape, y0.dtype.kind == "c", None, Notice())
+        setup.trace = Trace(archive, rhs.unrecorded(), NO_PARAMETERS)
+    try:
+        integrator = setup.start(
+            t0, y0, bound, caller is None or bool(caller[0]) or settings.calls_back
+        )
+    except StepFailure:
+        integrator = None
+    given = t0, y0, bound, settings.limits.max_step
+    run = None if integrator is None else _run(setup, caller, integrator)
+    return Handover(partial(_moved, setup, caller), run, given, settings.ranks)
+
+
+def _moved(setup: Setup, caller: Caller, *values: Any) -> Run:
+    return _run(setup, caller, setup.move(*values))
+
+
+def _run(setup: Setup, caller: Caller, integrator: Integrator) -> Run:
+    events, args = caller or ([], ())
+    counts = [getattr(event, "terminal", None) for event in events]
+    monitor, pieces = setup.monitor, None
+    integrator.progress.open_ended = (
+        caller is None or any(counts) or bool(monitor and monitor.may_stop)
+    )
+    if events and not integrator.controller.fixed:
+        pieces = Pieces([_bound(event, args) for event in events], [count == 1 for count in counts])
+    return Run(integrator, monitor, pieces)
+
+
+def _bound(event: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any]:
+    return (lambda t, y: event(t, y, *args)) if args else event

@@ -1,1 +1,0 @@
-"""Making a step of a given size."""

@@ -1,0 +1,1 @@
+"""Tracing `fun`: its recording, the tape, and the derivatives that come from them."""

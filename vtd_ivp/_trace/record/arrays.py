@@ -1,0 +1,387 @@
+# compiled
+"""Arrays in a recording, and NumPy's protocols for them and for symbols.
+
+An array of floats that the function makes holds objects, so that symbols can be put into it and
+NumPy itself does the slicing and the views. One from outside keeps its type and is read-only.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..tape.operations import LONG_TABLE, LOOKUP
+from .elementwise import as_number, from_numpy, rule_of
+from .kinds import COMPLEXES, NUMPY, TRUTH, TRUTHS
+from .refusal import WHOLE_ARRAYS, Refusal
+from .value import Complex, Symbol, Value, make, select
+
+# On a state this large, recording operations on this many entries costs more than it can gain.
+LARGE_STATE, WHOLE_ARRAY = 3000, 1000
+
+ndarray = np.ndarray
+SCALARS, SEQUENCES = (Symbol, float, int), (list, tuple)
+# A larger array that is computed from constants stays one of floats.
+LARGEST_CONVERTED = 20_000
+# Python's operators serve for these, in NumPy's loops over objects.
+OPERATORS = {np.add, np.subtract, np.multiply, np.negative, np.divide}
+# These change even a single entry when they reduce it, which a loop over objects would not.
+FROM_IDENTITY = {np.hypot, np.logical_and, np.logical_or, np.logical_xor}
+# The module `functions` enters here what it has rules for, and what needs none.
+RULES: dict[Any, Callable[..., Any]] = {}
+MAKERS: dict[Any, Callable[..., Any]] = {}  # these also serve when no symbol is in sight
+STRUCTURAL: set[Any] = set()
+
+
+class StandIn:
+    """Takes the place of something in the user's function."""
+
+    __slots__ = ()
+    _real: Any
+
+
+def real(thing: Any) -> Any:
+    """Return what a stand-in stands for."""
+    return thing._real if isinstance(thing, StandIn) else thing
+
+
+def bare(thing: Any) -> Any:
+    """Return arrays as plain ndarrays, also within sequences."""
+    if type(thing) is Array:
+        return thing.view(ndarray)
+    if isinstance(thing, SEQUENCES):
+        return (list if isinstance(thing, list) else tuple)(map(bare, thing))
+    return real(thing)
+
+
+def has_symbols(thing: Any) -> bool:
+    """Tell whether there is a symbol in something."""
+    if isinstance(thing, ndarray):
+        thing = thing.view(ndarray)
+        return thing.dtype.hasobject and has_symbols(thing.ravel().tolist())
+    if isinstance(thing, SEQUENCES):
+        for entry in thing:  # noqa: SIM110  (a compiled function can have no generator)
+            if type(entry) is not float and has_symbols(entry):
+                return True
+        return False
+    return isinstance(thing, Symbol)
+
+
+def constant(thing: Any) -> Any:
+    """Return something without symbols as a plain call would have it, but read-only."""
+    if isinstance(thing, SEQUENCES):
+        return (list if isinstance(thing, list) else tuple)(map(constant, thing))
+    if type(thing) is not Array:
+        return real(thing)
+    array = thing.view(ndarray)
+    if array.dtype.hasobject:
+        array = array.astype(thing.dtype)
+        array.flags.writeable = False
+    return array
+
+
+def adopt(result: Any, always: bool = False) -> Any:
+    """Return what NumPy has made in the form that a recording needs."""
+    if type(result) is ndarray:
+        convert = always or (result.flags.writeable and result.size <= LARGEST_CONVERTED)
+        return (result.astype(object) if convert and result.dtype.char in "dD" else result).view(
+            Array
+        )
+    if type(result) in (list, tuple):
+        return type(result)(map(adopt, result))
+    return result
+
+
+def objects(thing: Any) -> np.ndarray:
+    """Return an array-like as a plain ndarray, which holds objects if it has symbols."""
+    if isinstance(thing, ndarray):
+        return thing.view(ndarray)
+    if type(thing) is list and _is_flat(thing):  # as most results are
+        array = np.empty(len(thing), object)
+        for i in range(len(thing)):
+            array[i] = as_number(thing[i])
+        return array
+    if not has_symbols(thing):
+        return np.asarray(constant(thing))
+    array = np.array(_listed(thing), dtype=object)
+    entries = array.ravel().tolist()
+    if list in map(type, entries):
+        raise ValueError("the rows of an array differ in length")
+    array.ravel()[:] = list(map(from_numpy if all(map(is_truth, entries)) else as_number, entries))
+    return array
+
+
+def _is_flat(entries: list[Any]) -> bool:
+    numbers = False
+    for entry in entries:
+        if type(entry) is Value:
+            numbers = numbers or not entry.kind & TRUTH
+        elif type(entry) is not float and type(entry) is not int:
+            return False
+    return numbers
+
+
+def _listed(thing: Any) -> Any:
+    if isinstance(thing, SEQUENCES):
+        return list(map(_listed, thing))
+    return thing.tolist() if isinstance(thing, ndarray) else thing
+
+
+def as_array(thing: Any) -> Array:
+    """Return an array-like as an array of the recording."""
+    return thing if type(thing) is Array else adopt(objects(thing))
+
+
+def is_truth(entry: Any) -> bool:
+    """Tell whether a scalar is a truth value."""
+    return bool(entry.kind & TRUTH) if type(entry) is Value else isinstance(entry, TRUTHS)
+
+
+def each(function: Callable[..., Any], *operands: Any) -> Any:
+    """Apply a function of scalars entry by entry."""
+    return adopt(np.frompyfunc(function, len(operands), 1)(*map(objects, operands)))
+
+
+@cache
+def _loop(ufunc: np.ufunc) -> np.ufunc:
+    return np.frompyfunc(rule_of(ufunc), ufunc.nin, 1, identity=None)
+
+
+def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
+    """Serve ``__array_ufunc__``."""
+    if method == "__call__" and not options and len(inputs) == ufunc.nin:
+        first, last = inputs[0], inputs[-1]
+        scalars = isinstance(first, SCALARS) and isinstance(last, SCALARS)
+        if scalars and (isinstance(first, Symbol) or isinstance(last, Symbol)):
+            return rule_of(ufunc)(*inputs)
+    if method == "at":
+        require_writable(inputs[0])
+        loop = _loop(ufunc) if objects(inputs[0]).dtype.hasobject else ufunc
+        return loop.at(bare(inputs[0]), constant(inputs[1]), *map(objects, inputs[2:]))
+    out, mask = options.pop("out", None), True
+    if method == "__call__":
+        inputs, out = inputs[: ufunc.nin], inputs[ufunc.nin :] if out is None else out
+        mask = options.pop("where", True)
+    if not has_symbols(inputs):
+        result = adopt(getattr(ufunc, method)(*constant(inputs), **_constants(options)))
+    elif ufunc in RULES:
+        result = RULES[ufunc](*inputs)
+    else:
+        operands = [objects(each) for each in inputs]
+        _require_worthwhile(operands)
+        result = adopt(_on_objects(ufunc, method, operands, options))
+    out = out[0] if isinstance(out, tuple) and out else out
+    if not isinstance(out, ndarray):
+        return result
+    out[...] = result if mask is True else each(select, mask, result, out)
+    return out
+
+
+def _require_worthwhile(operands: list[Any]) -> None:
+    for operand in operands:
+        if operand.size >= WHOLE_ARRAY and operand.dtype.hasobject:
+            symbol = next((entry for entry in operand.flat if isinstance(entry, Symbol)), None)
+            if symbol is not None and symbol.path.tape.n >= LARGE_STATE:
+                raise Refusal("it has operations on thousands of components at once", WHOLE_ARRAYS)
+
+
+def _on_objects(ufunc: np.ufunc, method: str, operands: Any, options: dict[str, Any]) -> Any:
+    options.pop("dtype", None)
+    if method != "__call__" and ufunc is np.add:  # truth values are counted
+        operands[0] = bare(each(as_number, operands[0]))
+    if method == "reduce" and ufunc in FROM_IDENTITY:
+        options.setdefault("initial", ufunc.identity)
+    if method == "reduceat":
+        operands[1] = constant(operands[1].view(Array))
+    if ufunc in OPERATORS:
+        try:
+            return getattr(ufunc, method)(*operands, **options)
+        except ZeroDivisionError:  # between two constants
+            pass
+    return getattr(_loop(ufunc), method)(*operands, **options)
+
+
+def _constants(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: constant(option) for name, option in options.items()}
+
+
+def call(function: Any, args: Any, options: dict[str, Any]) -> Any:
+    """Serve ``__array_function__``, and calls of whatever else NumPy and SciPy offer."""
+    if function in MAKERS:
+        return MAKERS[function](*args, **options)
+    symbolic = has_symbols([args, list(options.values())])
+    if symbolic and function in RULES:
+        out = options.pop("out", None)
+        result = RULES[function](*args, **options)
+        if out is None:
+            return result
+        out[...] = result
+        return out
+    if not symbolic and function not in STRUCTURAL:
+        return adopt(function(*constant(args), **_constants(options)))
+    # What such code cannot do with symbols it raises, so it may be tried.
+    options = {name: _operand(option) for name, option in options.items()}
+    return adopt(function(*map(_operand, args), **options))
+
+
+def _operand(thing: Any) -> Any:
+    return objects(thing) if isinstance(thing, Symbol) else bare(thing)
+
+
+def require_writable(array: np.ndarray) -> None:
+    """Refuse to change an array from outside the function."""
+    if not array.flags.writeable:
+        raise Refusal(
+            "writing to an array from outside the function is a side effect",
+            "Make the array within `fun`, with `np.zeros` or as a copy.",
+        )
+
+
+def pick(table: Any, index: Value, profile: bool = True) -> Any:
+    """Return ``table[index]``. With `profile`, a long table's rare features are worth a stop."""
+    path, rows = index.path, objects(table)
+    if rows.ndim > 1:
+        columns = [pick(rows[:, j], index, profile) for j in range(rows.shape[1])]
+        return as_array(columns)
+    if has_symbols(rows):
+        if len(rows) > LONG_TABLE:
+            raise Refusal(
+                f"a table of more than {LONG_TABLE} entries depends on `t`, `y` or `p`",
+                "Look up a constant table, and apply the rest to the result.",
+            )
+        index, result = select(index < 0, index + len(rows), index), math.nan
+        for place, entry in enumerate(rows):
+            result = select(index == place, entry, result)
+        return result
+    rows = constant(rows.view(Array))
+    if rows.dtype.kind == "c":
+        return Complex(pick(rows.real, index, profile), pick(rows.imag, index, profile))
+    tape = path.tape
+    entries = tape.table(rows)
+    if profile and len(rows) > LONG_TABLE:
+        known = tape.profiles.get(index.node, ())
+        if not any(each is tape.values[entries] for each in known):
+            tape.profiles[index.node] = (*known, tape.values[entries])
+    node = tape.apply(LOOKUP, index.node, 0, entries)
+    path.require_finite(node)
+    return make(path, node, NUMPY | TRUTH if rows.dtype.kind == "b" else NUMPY)
+
+
+def _method(function: Any) -> Callable[..., Any]:
+    return lambda self, *args, **options: call(function, (self, *args), options)
+
+
+class Array(ndarray):
+    """An ndarray that lets no symbol be taken for a plain number."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
+        return apply_ufunc(ufunc, method, inputs, options)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        return call(function, args, options)
+
+    @property
+    def dtype(self) -> Any:
+        """The type that a plain call would have."""
+        array = self.view(ndarray)
+        if not array.dtype.hasobject:
+            return array.dtype
+        if any(issubclass(kind, (Complex, *COMPLEXES)) for kind in set(map(type, array.flat))):
+            return np.dtype(complex)
+        return np.dtype(bool if array.size and all(map(is_truth, array.flat)) else float)
+
+    def __iter__(self) -> Iterator[Any]:
+        array = self.view(ndarray)
+        return iter(array) if array.ndim < 2 else map(adopt_view, array)
+
+    def __getitem__(self, key: Any) -> Any:
+        array = self.view(ndarray)
+        if type(key) is not int and type(key) is not slice:
+            if has_symbols(key):
+                return self._picked(key if isinstance(key, tuple) else (key,))
+            key = _plain_key(key)
+        result = array[key]
+        return result if type(result) is not ndarray else adopt_view(result)
+
+    def _picked(self, keys: tuple[Any, ...]) -> Any:
+        if all(isinstance(key, Value | slice | int | np.integer) for key in keys):
+            place = [type(key) for key in keys].index(Value)
+            axis = [type(key) for key in keys[:place]].count(slice)
+            rest = self[(*keys[:place], slice(None), *keys[place + 1 :])]
+            return pick(np.moveaxis(bare(rest), axis, 0), keys[place])
+        if len(keys) == self.ndim == 1 and not is_truth(objects(keys[0]).flat[0]):
+            return each(self.__getitem__, each(_whole, keys[0]))
+        return self[_plain_key(keys)]
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        array = self.view(ndarray)
+        require_writable(array)
+        if not array.dtype.hasobject:
+            value = bare(value) if has_symbols(value) else constant(value)
+        elif not isinstance(value, (ndarray, list, tuple)):
+            value = as_number(value)
+        else:
+            value = objects(value)
+            if (
+                value.size == 1
+                or value.dtype.kind in "biu"
+                or is_truth(value.flat[0] if value.size else 0)
+            ):
+                value = bare(each(as_number, value.item() if value.size == 1 else value))
+        if type(key) is not int and type(key) is not slice:
+            masked = type(key) is Array and has_symbols(key) and key.dtype == bool
+            if masked and key.shape == array.shape and not isinstance(value, ndarray):
+                key, value = ..., bare(each(select, key, value, array))
+            key = _plain_key(key)
+        array[key] = value
+
+    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
+        """As for an ndarray."""
+        dtype = np.dtype(real(dtype))
+        if not has_symbols(self):
+            return adopt(constant(self).astype(dtype))
+        rules = {"d": lambda x: as_number(x.real), "D": lambda x: x + 0j, "?": lambda x: x != 0}
+        rule = rules.get(dtype.char, math.trunc if dtype.kind == "i" else None)
+        if rule is None:
+            raise Refusal(f"a recording cannot compute in {dtype}", "Compute in float64.")
+        return as_array(each(rule, self))
+
+    def copy(self, order: Any = "C") -> Any:
+        """As for an ndarray."""
+        return adopt(self.view(ndarray).copy(order))
+
+    def flatten(self, order: Any = "C") -> Any:
+        """As for an ndarray."""
+        return adopt(self.view(ndarray).flatten(order))
+
+    def fill(self, value: Any) -> None:
+        """As for an ndarray."""
+        self[...] = value
+
+    real = property(_method(np.real))
+    imag = property(_method(np.imag))
+    clip, dot, mean, round = map(_method, (np.clip, np.dot, np.mean, np.round))
+    any, all, std, var = map(_method, (np.any, np.all, np.std, np.var))
+    searchsorted = _method(np.searchsorted)
+
+
+def adopt_view(array: np.ndarray) -> Array:
+    """Like `adopt`, for an array that may be a view of another."""
+    return adopt(array) if array.base is None else array.view(Array)
+
+
+def _whole(number: Any) -> Any:
+    return number if isinstance(number, Symbol) else int(number)
+
+
+def _plain_key(key: Any) -> Any:
+    """Return an index without symbols, on whose values the path then depends."""
+    if isinstance(key, tuple):
+        return tuple(map(_plain_key, key))
+    if isinstance(key, ndarray | list) and objects(key).dtype.hasobject:
+        return objects(key).astype(bool if as_array(key).dtype == bool else int)
+    return bare(key)

@@ -1,0 +1,176 @@
+"""The paths of a function that a run has met, and the programs that are made from them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._common import Array
+from .._linalg.pattern import Pattern
+from .._problem.matrices import DENSE_SHARE, SEARCH_ZEROS_FROM
+from .record.path import Fork
+from .tape import derive
+from .tape.operations import (
+    DIVIDE,
+    FLOOR,
+    LESS,
+    MOST_NODES,
+    PARAMETER,
+    QUOTIENT,
+    SELECT,
+    STATE,
+    SUBTRACT,
+    SWITCHED,
+    TIME,
+    ZERO,
+    T,
+    Y,
+)
+from .tape.switches import Switch, find_switches
+from .tape.tape import Tape, TooLong
+
+# From this size on, passing over the zeros of a Jacobian takes longer than listing the rest.
+SPARSE_FROM = 16
+NEVER = 0.5  # in a signature, for a switch that nothing depends on just now
+
+
+class Recording:
+    """It never changes: a new path gives a new recording, which is one of its `children`.
+
+    So what a run computes does not depend on the runs before it. Each program ends with the
+    status that `Fork` describes, and is made when it is first needed.
+
+    Attributes
+    ----------
+    engine : module
+        Has the classes `Program` and `Machine`.
+    paths, work : int
+        The number of paths, and the nodes that it took to get here.
+    """
+
+    def __init__(self, tape: Tape, tree: Fork, parent: Recording | None, engine: Any) -> None:
+        self.tape, self.tree, self.engine = tape, tree, engine
+        self.paths: int = 1 if parent is None else parent.paths + 1
+        self.work: int = tape.size() + (0 if parent is None else parent.work)
+        self.branched = tree.condition != ZERO
+        self.children: list[Any] = []
+        self.inputs, (*self.results, self.status) = list(range(T, Y + tape.n)), tree.outputs
+        self.values = engine.Program(tape, self.inputs, tree.outputs)
+        self.switched = any(tape.flags(node) & SWITCHED for node in tree.outputs)
+        self._made: dict[Any, Any] = {}
+
+    def made(self, make: Any, *args: Any) -> Any:
+        """Return ``make(self, tape, *args)`` for a copy of the tape, or None if it overflows."""
+        key = make, args
+        if key not in self._made:
+            try:
+                self._made[key] = make(self, self.tape.copy(MOST_NODES), *args)
+            except TooLong:
+                self._made[key] = None
+        return self._made[key]
+
+    def program(self, tape: Tape, outputs: list[int], inputs: list[int] | None = None) -> Any:
+        """Return the program for some nodes and the status."""
+        return self.engine.Program(tape, inputs or self.inputs, [*outputs, self.status])
+
+
+def jacobian(recording: Recording, tape: Tape) -> tuple[Pattern, Any]:
+    """Return the pattern of the Jacobian and the program for its entries."""
+    n = tape.n
+    entries = derive.jacobian(tape, recording.results, STATE, Y, n)
+    if n >= SPARSE_FROM and len(entries) <= DENSE_SHARE * n * n:
+        keys = sorted(entries)
+        pattern = Pattern(n, np.array(keys, np.int64))
+        pattern.tiny = n < SEARCH_ZEROS_FROM
+        return pattern, recording.program(tape, [entries[key] for key in keys])
+    outputs = [ZERO] * (n * n)
+    for key, entry in entries.items():
+        outputs[key] = entry
+    return Pattern(n), recording.program(tape, outputs)
+
+
+def taylor(recording: Recording, tape: Tape, count: int) -> Any:
+    """Return the program for the Taylor coefficients along a curve, if they are exact."""
+    found = derive.taylor(tape, recording.results, count)
+    return found and recording.program(tape, found[1], found[0])
+
+
+class Signature(NamedTuple):
+    """A program whose outputs change just where a switch is passed, and their nodes on a tape."""
+
+    program: Any
+    tape: Tape
+    outputs: list[int]
+
+
+def _signature(recording: Recording, tape: Tape, switches: list[Switch]) -> Signature | None:
+    if not switches:
+        return None
+    never = tape.constant(NEVER)
+    outputs = [tape.apply(SELECT, live, node, never) for node, live in switches]
+    return Signature(recording.engine.Program(tape, recording.inputs, outputs), tape, outputs)
+
+
+def signature(recording: Recording, tape: Tape) -> Signature | None:
+    """Return the signature of the switches in the state, if there are any."""
+    return _signature(recording, tape, find_switches(tape, recording.tree.outputs, False))
+
+
+def signs(recording: Recording, tape: Tape) -> Signature:
+    """Return the signature that changes with the sign of a scalar function, or with its path."""
+    value = recording.results[0]
+    outputs = [tape.apply(LESS, value, ZERO, 0), tape.apply(LESS, ZERO, value, 0), recording.status]
+    return Signature(None, tape, outputs)
+
+
+def _both_kinds(recording: Recording, tape: Tape) -> list[Switch]:
+    return [
+        each
+        for timed in (True, False)
+        for each in find_switches(tape, recording.tree.outputs, timed)
+    ]
+
+
+def all_switches(recording: Recording, tape: Tape) -> Any:
+    """Return the program of a signature that has the switches in time too."""
+    found = _signature(recording, tape, _both_kinds(recording, tape))
+    return found and found.program
+
+
+def gap(recording: Recording, tape: Tape, index: int) -> Any:
+    """Return a program for what one of `all_switches` compares, and its gradient by t, y and p."""
+    node = _both_kinds(recording, tape)[index].node
+    op, value, other = tape.op(node), tape.operand(node, 0), tape.operand(node, 1)
+    if op < FLOOR or op == QUOTIENT:
+        value = tape.apply(SUBTRACT if op < FLOOR else DIVIDE, value, other, 0)
+    gradient = derive.Derivation(tape).gradient(value, TIME | STATE | PARAMETER)
+    slopes = [gradient.get(node, ZERO) for node in range(T, Y + tape.n + tape.m)]
+    return recording.engine.Program(tape, recording.inputs, [value, *slopes])
+
+
+class Tangent(NamedTuple):
+    """A program for the Jacobian on its `pattern`, and then for the derivatives by `p`.
+
+    These come column by column, from `starts` on, and belong to `rows` and `columns`.
+    """
+
+    program: Any
+    pattern: Pattern
+    rows: Array
+    columns: Array
+    starts: Array
+
+
+def tangent(recording: Recording, tape: Tape, by_p: bool) -> Tangent:
+    """Return what the sensitivities need."""
+    n, m = tape.n, tape.m
+    by_state = derive.jacobian(tape, recording.results, STATE, Y, n)
+    others = derive.jacobian(tape, recording.results, PARAMETER, Y + n, m) if by_p else {}
+    keys, more = sorted(by_state), sorted(others, key=lambda key: (key % m, key))
+    rows, columns = np.divmod(np.array(more, np.intp), m or 1)
+    program = recording.program(
+        tape, [by_state[key] for key in keys] + [others[key] for key in more]
+    )
+    starts = np.searchsorted(columns, np.arange(m + 1))
+    return Tangent(program, Pattern(n, np.array(keys, np.int64)), rows, columns, starts)

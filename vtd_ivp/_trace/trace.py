@@ -1,0 +1,148 @@
+# compiled
+"""One run's use of the recordings of a function."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import isfinite
+from typing import Any
+
+import numpy as np
+
+from .. import _compiled
+from .._common import Array
+from . import recording as programs
+from .agreement import agree
+from .archive import Archive, Outdated
+from .record.recorder import Failed
+from .record.refusal import Refusal
+from .recording import Recording
+
+NO_PARAMETERS = np.zeros(0)
+DISAGREES = (
+    "its recording gives other values than a plain call",
+    "Let `fun` depend only on its arguments and on constants, and compute in float64.",
+)
+
+
+class Trace:
+    """Holds the recording in use, takes up new paths, and gives up when it must.
+
+    All states here are real vectors, as the function gets to see them. `plain` calls it.
+
+    Attributes
+    ----------
+    recording : Recording or None
+        The latest, even after it has been given up.
+    active : bool
+        Whether it is trusted.
+    compiled : bool
+        Whether it is also run in place of the function.
+    version : int
+        Counts the changes to these.
+    machine, slopes : Machine
+        Run the function and its Jacobian. The second is emptied by each change.
+    """
+
+    active: bool
+    compiled: bool
+
+    def __init__(self, archive: Archive, plain: Callable[[float, Array], Array], p: Array) -> None:
+        self.archive, self._plain, self.p = archive, plain, p
+        self.machine, self.slopes = archive.engine.Machine(), archive.engine.Machine()
+        self._spare: Any = None
+        self.version = 0
+
+    def start(self, t: float, y: Array) -> bool:
+        """Record the first path, and tell whether that has worked."""
+        self.recording: Any = None
+        self.active, self.compiled = not self.archive.hopeless, False
+        if self.active:
+            self._extend(t, y)
+        self.active = self.active and self.recording is not None
+        if self.active and self.archive.reused and self.compare(t, y) is False:
+            raise Outdated
+        return self.active
+
+    def values(self, t: float, y: Array) -> Array | None:
+        """Return `fun` at a state, or None if that takes a plain call."""
+        outputs = self.machine(t, y)
+        if outputs[-1] == 0:
+            self.visit(t, y)
+        return outputs[:-1] if outputs[-1] == 1 and np.isfinite(outputs).all() else None
+
+    def visit(self, t: float, y: Array) -> None:
+        """Make sure that the path of a point is known."""
+        if self.active and self.machine(t, y)[-1] == 0 and np.isfinite(y).all():
+            self._extend(t, y)
+
+    def _extend(self, t: float, y: Array) -> None:
+        archive, known = self.archive, self.recording
+        for kept in archive.first if known is None else known.children:
+            if not kept.branched or self.run(kept.values, t, y)[-1] != 0:
+                self._use(kept)
+                return
+        recording = archive.record(known, t, y, self.p)
+        if isinstance(recording, Refusal):
+            # An error of the function's own comes again here, and needs no warning.
+            if not isinstance(recording, Failed) or np.isfinite(self._plain(t, y)).all():
+                self.give_up(recording)
+        elif recording is not None:
+            verdict = self._compare(recording, self.run(recording.values, t, y), t, y)
+            if verdict:
+                archive.keep(known, recording)
+                self._use(recording)
+            elif verdict is not None:
+                self.give_up(Refusal(*DISAGREES))
+
+    def _use(self, recording: Recording) -> None:
+        self.recording, self.version = recording, self.version + 1
+        self.compiled = recording.engine is _compiled.kernel
+        self.machine.load(recording.values, self.p)
+        self.slopes.load(None, self.p)
+
+    def run(self, program: Any, t: float, inputs: Array) -> Array:
+        """Return the outputs of any program."""
+        if self._spare is None:
+            self._spare = self.archive.engine.Machine()
+        if self._spare.program is not program:
+            self._spare.load(program, self.p)
+        return self._spare(t, inputs)
+
+    def compare(self, t: float, y: Array) -> bool | None:
+        """Tell whether a plain call bears the recording out at a point; None if `fun` fails."""
+        assert self.recording is not None
+        return self._compare(self.recording, self.machine(t, y), t, y)
+
+    def _compare(self, recording: Recording, outputs: Array, t: float, y: Array) -> bool | None:
+        plain, values = self._plain(t, y), outputs[:-1]
+        # Outputs that are not finite are never used.
+        if plain.tobytes() == values.tobytes() or outputs[-1] != 1:
+            return True
+        if not isfinite(sum(values.tolist())):
+            return True
+        if not isfinite(sum(plain.tolist())):
+            return None
+        return agree(recording, [t, *y.tolist(), *self.p.tolist()], values, plain)
+
+    def give_up(self, refusal: Refusal) -> None:
+        """Call `fun` plainly from now on."""
+        self.active = self.compiled = False
+        self.version += 1
+        self.machine.load(None, self.p)
+        self.slopes.load(None, self.p)
+        self.archive.warn(refusal)
+
+    def made(self, make: Any, *args: Any) -> Any:
+        """Return something from the module `recording`, or None if there is no such thing."""
+        return self.recording.made(make, *args) if self.active and self.recording else None
+
+    def taylor(self, t: float, h: float, curve: Array) -> Array | None:
+        """Return the Taylor coefficients of `fun` along a curve, if the recording has them."""
+        rows = np.ascontiguousarray(curve).view(float)
+        self.visit(t, rows[0])
+        program = self.made(programs.taylor, len(curve))
+        if program is None:
+            return None
+        outputs = self.run(program, t, np.concatenate([[h], rows.ravel()]))
+        return outputs[:-1].view(curve.dtype).reshape(curve.shape) if outputs[-1] == 1 else None
