@@ -11,7 +11,7 @@ class Budget:
     """A token bucket. Amounts are estimated from counts and sizes, in steps unless said otherwise."""
 
     def __init__(self, allowance: float) -> None:
-        self._allowance = allowance
+        self._allowance, self._share = allowance, SHARE
         self.credit: float = allowance
 
     def refill(self) -> None:
@@ -20,7 +20,7 @@ class Budget:
 
     def earn(self, work: float) -> None:
         """Note work that had to be done."""
-        self.credit = min(self.credit + SHARE * work, self._allowance)
+        self.credit = min(self.credit + self._share * work, self._allowance)
 
     def spend(self, price: float) -> bool:
         """Pay, if there is any credit left, and tell whether there was."""

@@ -130,12 +130,12 @@ class Adaptive(Controller):
         t = self._stepper.t
         size = self.size = min(max(min(self.size, self.ceiling), self.min_step), self.max_step)
         room = abs(stop - t)
+        self._halved = max(2 * self.min_step, size) < room < 2 * size and not self._given
         if room <= size:
             return stop
-        self._halved = 2 * self.min_step <= room < 2 * size and not self._given
         if self._halved:
             size = room / 2
-        end = t + self._stepper.state.direction * size
+        end: float = t + self._stepper.state.direction * size
         if abs(end - t) > self.max_step:
             end = nextafter(end, t)
         return end if end != t else nextafter(t, stop)

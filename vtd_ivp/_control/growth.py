@@ -42,6 +42,7 @@ class Growth(Guard):
 
     def __init__(self, stepper: Stepper, controller: Controller) -> None:
         self._stepper, self._controller, self._budget = stepper, controller, Budget(ALLOWANCE)
+        self._signless: bool = stepper.problem.jacobian.pattern.opaque
         self._screen = SCREEN * min(stepper.problem.size, 24) ** 3
 
     def reset(self) -> None:
@@ -86,9 +87,9 @@ class Growth(Guard):
         """Limit the steps if a growing mode has h |lambda| beyond `reach`."""
         stepper, fastest = self._stepper, 0.0
         stages = stepper.degree + 1
-        growth, signless = GROWTH * reach / stages, stepper.problem.jacobian.pattern.opaque
+        growth = GROWTH * reach / stages
         self._budget.credit -= self._screen
-        if not stepper.corrector.calm(-inf if signless else growth, reach):
+        if not stepper.corrector.calm(-inf if self._signless else growth, reach):
             self._budget.credit -= self._price()
             fastest = self._fastest(reach, growth)
         if fastest == 0:

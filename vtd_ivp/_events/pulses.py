@@ -89,8 +89,8 @@ class Pulses(Guard):
         price = max(costs.call + stages * costs.solve, 2 * CALL)
         self._budget.earn(stepper.cost())
         while True:
-            quiet = max(abs(t + x * h - self._edge), self._longest)
-            gap = max(self._width / PER_WIDTH, quiet / PER_QUIET)
+            lull = max(abs(t + x * h - self._edge), self._longest)
+            gap = max(self._width / PER_WIDTH, lull / PER_QUIET)
             gap = (min(gap, self._width / 2) if self._sharp else gap) / abs(h)
             x += gap
             if x >= 1 or gap * stages >= 1 or not self._budget.spend(price):

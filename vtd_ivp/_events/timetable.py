@@ -182,12 +182,20 @@ class Timetable(Source):
         return not self._lowest <= self._at(self._watch, time) <= self._highest
 
     def settled(self, low: float, high: float) -> bool:
-        if self.placed(low, high):
+        if self._narrow(low, high):
             return True
         self._enclosure.run(self._watch.plan, low, high)
         return self._lowest <= self._enclosure.low and self._enclosure.high <= self._highest
 
     def placed(self, low: float, high: float) -> bool:
+        if not self._within(self._guess, low, high):
+            self._guess = self._newton(low + (high - low) / 2, low, high)
+        return self._narrow(low, high)
+
+    def _within(self, time: float, low: float, high: float) -> bool:
+        return abs(2 * time - low - high) <= abs(high - low) + 4 * abs(self._margin(high))
+
+    def _narrow(self, low: float, high: float) -> bool:
         guessed = high == self._guess + self._margin(self._guess)
         return abs(high - low) <= (2.5 if guessed else 1.0) * abs(self._margin(high))
 
@@ -204,7 +212,7 @@ class Timetable(Source):
         followed = entry.every or abs(value - entry.followed) < entry.patience
         if entry.watch.knots is not None and not followed:
             self._widen(entry.watch, value)
-        self._guess = self._newton(entry.watch, start)
+        self._guess = self._newton(start, start, end)
         # A little beyond the end, so that a change just there is seen from both sides.
         if search(self, start, end + 2 * self._margin(end)):
             exact = abs(self.high - self._guess) <= 2 * abs(self._margin(self._guess))
@@ -220,8 +228,8 @@ class Timetable(Source):
         self._lowest = origin + (knots[index - 1] if index else knots[-1] - period)
         self._highest = origin + (knots[index] if index < len(knots) else knots[0] + period) - 1
 
-    def _newton(self, watch: Watch, time: float) -> float:
-        values, level = self._point.values, nan
+    def _newton(self, time: float, low: float, high: float) -> float:
+        watch, values, level = self._watch, self._point.values, nan
         for _ in range(NEWTON_STEPS):
             self._point.run(watch.slopes, time)
             if level != level:
@@ -233,6 +241,8 @@ class Timetable(Source):
             if gap == 0 or not 0 < abs(slope) < inf or not abs(gap) < inf:
                 break
             time -= gap / slope
+            if not self._within(time, low, high):
+                break
         return time
 
     def _level(self, watch: Watch, rising: bool) -> float:

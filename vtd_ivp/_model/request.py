@@ -62,6 +62,7 @@ def _all_finite(array: Array) -> bool:
     if array.dtype is not REAL or array.size > FEW or array.ndim > 1:
         return bool(np.isfinite(array).all())
     poison = 0.0
+    entry: float
     for entry in array.tolist():
         poison += entry - entry
     return poison == 0
@@ -72,6 +73,7 @@ def read_times(t_eval: Any, start: float, end: float) -> Array:
     quick = type(t_eval) is ndarray and t_eval.dtype is REAL and t_eval.ndim == 1
     times = t_eval.copy() if quick else read_vectors("`t_eval`", t_eval, 1, False)
     last, sign = -inf, -1.0 if end < start else 1.0
+    time: float
     for time in times.tolist():
         if not sign * start <= sign * time <= sign * end or abs(time) == inf:
             raise ValueError("Values in `t_eval` are not within `t_span`.")

@@ -52,7 +52,7 @@ class Run:
             self._ends = [end for end in ends if stopped or (end - self.t) * direction > 0]
         if self._observer is None:
             self.integrator.step()
-        self.before = y if first and (off or stepper.was_fresh) else None
+        self.before = np.array(y) if first and (off or stepper.was_fresh) and y is not None else None
         self.t_old, self.t = self.t, self._ends.pop() if self._ends else stepper.t
         stepper.stats.steps += 1
         if monitor is not None:
@@ -93,25 +93,22 @@ class Handover:
     ) -> None:
         self._begin, self.run, self._ranks = begin, run, ranks if ranks.shared else None
         self.t, self.y, self._bound, self._max_step = given
-        self._handed = self.y.copy()
+        self._handed = self.y.tobytes()
         self._sound: bool = run is not None  # false while a step is under way, or has failed
 
     def advance(self, t: Any, y: Any, bound: Any, max_step: Any) -> None:
         """Go on from the caller's values, or raise `StepFailure`."""
-        same = t == self.t and y is self.y and y.tobytes() == self._handed.tobytes()
+        same = t == self.t and y is self.y and y.tobytes() == self._handed
         same = same and self._sound and bound == self._bound and max_step == self._max_step
         self._sound = False
         if not (same if self._ranks is None else self._ranks.all(same)):
             self.run = self._begin(t, y, bound, max_step)
-            self._handed, self._bound, self._max_step = np.array(y, self.y.dtype), bound, max_step
+            y, self._bound, self._max_step = np.array(y, self.y.dtype), bound, max_step
         assert self.run is not None
-        self.run.step(self._handed)
-        self.t, self.y, self.direction = (
-            self.run.t,
-            self.run.state(),
-            self.run.stepper.state.direction,
-        )
-        self._handed, self._sound = self.y.copy(), True
+        self.run.step(y)
+        self.t, self.y = self.run.t, self.run.state()
+        self.direction: float = self.run.stepper.state.direction
+        self._handed, self._sound = self.y.tobytes(), True
 
     def interpolant(self) -> Interpolant:
         """Return the dense output of the last piece."""

@@ -90,8 +90,8 @@ class Reuse:
 
     def weigh(self, equations: Equations) -> None:
         """Estimate the costs for these equations."""
-        self._equations, costs = equations, self.costs
-        self._stages = stages = equations.tableau.stages
+        self._equations, self._stages = equations, equations.tableau.stages
+        costs, stages = self.costs, self._stages
         iteration = costs.iteration(stages)
         self.factor_cost = (stages * costs.factor + costs.overhead) / iteration
         self._jacobian_cost = costs.jacobian / iteration

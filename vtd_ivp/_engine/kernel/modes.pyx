@@ -76,11 +76,12 @@ cdef bint roots_are_calm(LaneLinear linear, double growth, double reach) noexcep
     to_hessenberg(a, n)
     characteristic(a, n, p)
     count = sign_changes(p[n], n)
-    if count != 1:
-        return count == 0
+    if count == 0:
+        return True
     # A single root is real, and lies within reach if the polynomial has turned positive there.
+    # Otherwise Cauchy's bound must hold them all.
     for c in range(n, -1, -1):
-        value = value * (reach - growth) + p[n][c]
+        value = value * (reach - growth) + (p[n][c] if count == 1 or c == n else -fabs(p[n][c]))
     return value > 0
 
 
