@@ -226,15 +226,16 @@ def rest(rng: Random) -> Case:
             times=np.array([500.0]),
         )  # fmt: skip
     speed, bias = between(rng, 0.3, 2), between(rng, 1e-4, 1e-2)
+    busy = float(rng.random() < 0.5)  # whether something else keeps moving
 
     def hopf(t: float, y: Array) -> list:
         squared = y[1] ** 2 + y[2] ** 2
         growth = min(t, 200) / 100 - 1 - squared
         swing = growth * y[1] - speed * y[2] + bias, growth * y[2] + speed * y[1]
-        return [squared - y[0], *swing]
+        return [squared - y[0], *swing, busy * cos(t / 10)]
 
     end = np.array([400.0])
-    return Case(hopf, (0, 400), [0, 0, 0], lambda t: [1 + 0 * t], 0.1, times=end, floor=0.03)
+    return Case(hopf, (0, 400), [0, 0, 0, 0], lambda t: [1 + 0 * t], 0.1, times=end, floor=0.03)
 
 
 def held_at_zero(rng: Random) -> Case:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from vtd_ivp._problem.rhs import RightHandSide
+from vtd_ivp._stats import Stats
 from vtd_ivp._trace import recording
 from vtd_ivp._trace.archive import Archive, Notice
 from vtd_ivp._trace.trace import Trace
-from vtd_ivp._problem.rhs import RightHandSide
-from vtd_ivp._stats import Stats
 
 
 class Recorded:

@@ -12,7 +12,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from support import laplacian_2d, orbit, orbit_exact, python, solved
 
-from vtd_ivp import HAS_KERNEL, Model, VTDMethod
+from vtd_ivp import HAS_KERNEL, Model, VTDMethod, _compiled
 
 needs_kernel = pytest.mark.skipif(not HAS_KERNEL, reason="the kernel is not in use")
 SOURCE = 'cdef extern from "value.h":\n    int VALUE\nvalue = VALUE\n'
@@ -22,9 +22,12 @@ SOURCE = 'cdef extern from "value.h":\n    int VALUE\nvalue = VALUE\n'
 def toy(tmp_path):
     if not (HAS_KERNEL and all(map(importlib.util.find_spec, ("Cython", "setuptools")))):
         pytest.skip("needs the tools of the build")
-    shutil.copy(Path(__file__).parents[1] / "setup.py", tmp_path)
-    folder = tmp_path / "vtd_ivp" / "_compiled"
+    checkout, folder = Path(__file__).parents[1], tmp_path / "vtd_ivp" / "_engine" / "kernel"
+    shutil.copy(checkout / "setup.py", tmp_path)
+    shutil.copytree(checkout / "tools", tmp_path / "tools")
     folder.mkdir(parents=True)
+    shutil.copy(_compiled.__file__, folder.parents[1])
+    (folder.parents[1] / "__init__.py").write_text("from . import _compiled\n")
     (folder.parent / "__init__.py").touch()
     (folder / "__init__.py").touch()
     (folder / "value.h").write_text("#define VALUE 1\n")
@@ -32,13 +35,25 @@ def toy(tmp_path):
     return folder
 
 
-def build(folder):
-    """Build in place, and return the value that the module then has."""
-    options = {"cwd": folder.parents[1], "capture_output": True, "text": True}
-    options["env"] = {**os.environ, "VTD_IVP_EXPECT_KERNEL": "0"}
-    subprocess.run([sys.executable, "setup.py", "build_ext", "--inplace"], check=True, **options)
-    code = "from vtd_ivp._compiled.toy import value; print(value)"
-    return subprocess.run([sys.executable, "-S", "-c", code], **options).stdout.strip()
+def run(folder, *arguments):
+    environment = {**os.environ, "VTD_IVP_EXPECT_KERNEL": "0"}
+    options = {"cwd": folder.parents[2], "capture_output": True, "text": True, "env": environment}
+    return subprocess.run([sys.executable, *arguments], **options)
+
+
+def build(folder, code="from vtd_ivp._engine.kernel.toy import value; print(value)"):
+    """Build in place, and return what some code then prints."""
+    run(folder, "setup.py", "build_ext", "--inplace").check_returncode()
+    return run(folder, "-S", "-c", code).stdout.strip()
+
+
+def test_a_python_module_gets_its_types_and_is_refused_once_it_is_stale(toy):
+    module = toy.parent / "policy.py"
+    module.write_text("# compiled\ndef twice(x: float) -> float:\n    return 2 * x\n")
+    code = "from vtd_ivp._engine.policy import twice; print(twice(2))"
+    assert build(toy, code) == "4.0"
+    module.write_text(module.read_text().replace("2 * x", "3 * x"))
+    assert "do not match their sources (_engine/policy.py)" in run(toy, "-S", "-c", code).stderr
 
 
 def test_a_changed_header_is_noticed_and_a_failure_leaves_no_stale_module(toy):
@@ -58,7 +73,7 @@ def test_a_kernel_that_cannot_be_loaded_is_left_out():
     code = """
     import subprocess, sys
     subprocess.run([sys.executable, "-c", (
-        "import sys; sys.modules['vtd_ivp._compiled.systems'] = None; import vtd_ivp;"
+        "import sys; sys.modules['vtd_ivp._engine.kernel.systems'] = None; import vtd_ivp;"
         "res = vtd_ivp.Model(lambda t, y: -y).solve((0, 1), [1.0]);"
         "print(vtd_ivp.HAS_KERNEL, res.y[0, -1].round(3))"
     )], check=True)

@@ -1,4 +1,4 @@
-"""What the release 0.1.0 has made public, of which nothing may be lost."""
+"""What the releases up to commit 0150d93 have made public, of which nothing may be lost."""
 
 import inspect
 from operator import attrgetter
@@ -10,7 +10,7 @@ from support import solved
 import vtd_ivp
 import vtd_ivp.precise
 
-NAMES = "CGP DG HAS_KERNEL AffineRHS Scheme VTDMethod VTDSolution vtd_method"
+NAMES = "CGP DG HAS_KERNEL AffineRHS Model Scheme VTDMethod VTDSolution vtd_method"
 SIGNATURES = {
     "VTDMethod": (
         "fun, t0, y0, t_bound, *, r=None, k=None, mass=None, rtol=None, atol=None, jac=None, "
@@ -18,7 +18,16 @@ SIGNATURES = {
         "max_step=inf, min_step=0.0, fixed_step=None, mesh=None, tstops=None, max_steps=None, "
         "callback=None, progress=False, var_index=None, linear_solver=None, workers=None, "
         "fun_taylor=None, quadrature=None, postprocess=1, correction='residuals', "
-        "cascade=False, **extraneous "
+        "cascade=False, nonnegative=None, jit=False, preconditioner=None, comm=None, **extraneous"
+    ),
+    "Model": "fun, *, jit=True, **options",
+    "Model.solve": (
+        "self, t_span, y0, p=None, *, t_eval=None, dense_output=False, events=None, "
+        "sensitivities=None, **options"
+    ),
+    "Model.solve_many": (
+        "self, t_span, y0, p=None, *, t_eval, sensitivities=None, executor=None, progress=False, "
+        "**options"
     ),
     "vtd_method": "r=None, k=0, **defaults",
     "AffineRHS": "A, f=None",
@@ -37,8 +46,8 @@ SIGNATURES = {
 SIGNATURES["DG"] = SIGNATURES["CGP"] = SIGNATURES["VTDMethod"]
 ATTRIBUTES = {
     "solver": (
-        "TOO_SMALL_STEP dense_output direction fun k n nfev njev nlu r status step step_size "
-        "t t_bound t_old vectorized y "
+        "TOO_SMALL_STEP dense_output direction fun fun_single fun_vectorized k max_step n "
+        "nfev njev nlu r status step step_size t t_bound t_old vectorized y "
     ),
     "solution": (
         "ascending error_estimates interpolants jumps n_segments raw stats t_max t_min "
@@ -50,6 +59,10 @@ ATTRIBUTES = {
         "stability_function "
     ),
     "affine": "A f",
+    "result": (
+        "dy_dp dy_dy0 message nfev njev nlu sol stats status success t t_events y y_events "
+    ),
+    "ensemble": "dy_dp dy_dy0 message success t y",
     "precise": (
         "ascending error_estimates interpolants jumps n_segments precision raw stats "
         "t_max t_min to_ppoly ts ts_sorted "
@@ -57,7 +70,7 @@ ATTRIBUTES = {
 }
 STATS = (
     "nfev njev nlu steps rejected newton_failures newton_iterations derivative_source "
-    "linear_algebra kernel "
+    "linear_algebra kernel jit linear_iterations "
 )
 
 
@@ -84,7 +97,10 @@ def test_attributes_callback_fields_and_stats():
 
     records = []
     solution = solved(decay, (0, 1), [1.0], callback=records.append).vtd
+    model, both = vtd_ivp.Model(lambda t, y, p: -p * y), {"sensitivities": ("p", "y0")}
     things = {
+        "result": model.solve((0, 1), [1.0], [1.0], **both),
+        "ensemble": model.solve_many((0, 1), [1.0], [[1.0]], t_eval=[1], **both),
         "solver": vtd_ivp.VTDMethod(decay, 0, [1.0], 1),
         "solution": solution,
         "record": records[0],

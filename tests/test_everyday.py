@@ -3,15 +3,11 @@
 from dataclasses import replace
 
 import everyday
-import numpy as np
 import pytest
 from everyday_models import MODELS
 
 from vtd_ivp import HAS_KERNEL, VTDSolution
 
-# The star ends where its pressure, which is below `atol` there, reaches zero. That place, and so
-# the potential beyond it, moves by more than the tolerance with any change of the steps.
-AMPLIFYING = {"neutron_star": 100}
 LONG = ("soliton", "squid_axon", "phone_battery", "gold_foil", "oregonator")
 
 
@@ -19,6 +15,8 @@ LONG = ("soliton", "squid_axon", "phone_battery", "gold_foil", "oregonator")
 @pytest.mark.parametrize("name", MODELS)
 def test_within_ten_tolerances(name, jit):
     model = MODELS[name]
+    if name == "neutron_star":  # it ends where its pressure does, which its own `atol` hides
+        model = replace(model, atol=1e-4 * model.rtol * model.scale)
     if not HAS_KERNEL and name in LONG:
         pytest.skip("takes seconds without the kernel")
     if jit and name == "soliton":
@@ -27,10 +25,4 @@ def test_within_ten_tolerances(name, jit):
     else:
         res = everyday.run(model, jit=jit, dense_output=True)
         assert VTDSolution(res.sol).stats["jit"] == (jit and HAS_KERNEL)
-    assert everyday.error(model, res.y) < AMPLIFYING.get(name, 10)
-
-
-def test_the_edge_of_the_star_is_mostly_placed_well():
-    star = MODELS["neutron_star"]
-    models = [replace(star, rtol=star.rtol * factor) for factor in np.linspace(0.6, 1.4, 15)]
-    assert np.median([everyday.error(each, everyday.run(each).y) for each in models]) < 25
+    assert everyday.error(model, res.y) < 10

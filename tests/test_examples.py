@@ -67,6 +67,7 @@ def test_heat_converges_at_the_order_of_linear_elements(run):
 
 
 def test_multigrid_keeps_the_iterations_few(run):
+    np.random.seed(5)  # noqa: NPY002  (pyamg draws from NumPy's global generator)
     runs = run("multigrid", "skfem", "pyamg")
     errors, iterations = runs[True].T
     assert_allclose(np.log2(errors[:-1] / errors[1:]), 2, atol=0.1)

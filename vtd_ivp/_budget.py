@@ -8,7 +8,7 @@ SHARE = 0.05
 
 
 class Budget:
-    """A token bucket. Amounts are estimated from counts and sizes, in steps unless said otherwise."""
+    """A token bucket, in any unit of work that can be estimated from counts and sizes."""
 
     def __init__(self, allowance: float) -> None:
         self._allowance, self._share = allowance, SHARE

@@ -57,7 +57,8 @@ class Growth(Guard):
         self._work += stepper.cost()
         if self._rate:
             return self._follow(end, h)
-        resting = self._controller.error < RESTING and h >= abs(stepper.t - stepper.t_old)
+        longer = h > (1 - RESTING) * abs(stepper.t - stepper.t_old)
+        resting = longer and self._controller.error < RESTING
         if reuse.costs.iterative and not resting:  # without factors the modes cost many solves
             return 1.0
         if abs(end - self._checked) >= part:

@@ -59,7 +59,7 @@ class ShortSteps:
             )
 
     def mend(self, cut: bool) -> Array | None:
-        """Look at the step that has just been accepted, and return a state to go on from instead."""
+        """Look at the step just accepted, and return a state to go on from instead."""
         stepper, tolerance = self._stepper, self._stepper.problem.tolerance
         h = abs(stepper.t - stepper.t_old)
         share = h / (self._usual or h)

@@ -22,8 +22,8 @@ REMEDIES = {
     Trouble.START: "Use k=0, which needs no derivatives",
 }
 # A run makes no headway if it covers less than this share of the span during this many setbacks,
-# spread over no more than ten times as many steps. Those are failures of Newton's method, leaps, and
-# steps of a few roundings.
+# spread over no more than ten times as many steps. Those are failures of Newton's method, leaps,
+# and steps of a few roundings.
 PROGRESS, SETBACKS = 1e-5, 1000
 # If they move the state by less than the tolerance, it is chattering on a switch, or creeping on a
 # wrong Jacobian. They must then cover this share.

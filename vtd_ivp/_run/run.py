@@ -52,7 +52,8 @@ class Run:
             self._ends = [end for end in ends if stopped or (end - self.t) * direction > 0]
         if self._observer is None:
             self.integrator.step()
-        self.before = np.array(y) if first and (off or stepper.was_fresh) and y is not None else None
+        jumped = first and (off or stepper.was_fresh) and y is not None
+        self.before = np.array(y) if jumped else None
         self.t_old, self.t = self.t, self._ends.pop() if self._ends else stepper.t
         stepper.stats.steps += 1
         if monitor is not None:

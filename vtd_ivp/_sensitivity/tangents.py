@@ -55,7 +55,7 @@ class Tangents(Estimate):
         self._solved, self._fresh, self._h = False, False, 0.0
 
     def restart(self, restart: Restart, far: Array) -> None:
-        """Go on after the stepper has restarted; `far` is from before algebraic variables jumped."""
+        """Follow a restart; `far` is the state before the algebraic variables jumped."""
         stepper = self._stepper
         jumps = Jumps(stepper, self._columns, self._directions, self._h)
         if restart.cause == START:

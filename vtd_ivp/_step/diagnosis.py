@@ -21,8 +21,9 @@ from .stepper import Stepper
 # A look is taken after twice this many failures at one obstacle, and after twice as many again, and
 # so on. A DAE gets the first after half of them.
 STREAK = 4
-# Noise is measured again after so many steps.
-LASTING = 4
+# Noise is measured again after so many steps. It may also keep steps short without a failure, so
+# a long run measures now and then.
+LASTING, LONG_RUN = 4, 2048
 # It matters from this share of what Newton's method or the estimate may leave.
 MATTERS = 0.1
 # From this relative size on, it is more than the rounding of doubles.
@@ -37,12 +38,12 @@ class Roundoff:
 
     def reset(self) -> None:
         """Begin a run."""
-        self._warned = False
+        self._measured, self._warned = 0, False
 
     def accepted(self) -> None:
         """Note a step."""
         state = self._stepper.state
-        if state.noise is not None and state.steps >= self._measured + LASTING:
+        if state.steps >= self._measured + (LONG_RUN if state.noise is None else LASTING):
             self.measure()
 
     def measure(self) -> bool:

@@ -3,7 +3,8 @@
 
 A Jacobian is kept until the extra iterations it has caused outweigh a new one. All costs are
 estimated from sizes and counted in Newton iterations. Where Jacobians and factors are costly,
-having none is the first thing to try: the functional iteration then converges while the problem is not stiff.
+having none is the first thing to try: the functional iteration then converges while the problem is
+not stiff.
 """
 
 from __future__ import annotations

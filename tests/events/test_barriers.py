@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.integrate import solve_ivp
 from scipy.special import wrightomega
 from support import bounded, laplacian, solved, tolerances_off
 
@@ -118,3 +119,12 @@ def test_a_state_of_many_signs_is_not_tested_for_ever():
         lambda t, y: jac @ y - np.r_[0, 0, levels > 0], (0, 101), np.r_[1, 0, levels], jac=jac
     )
     assert np.allclose(res.y[2:, -1], levels - 101) and res.nfev < 500
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_removable_singularity_at_zero_is_no_barrier():
+    def fun(t, y):
+        return 5 - y + 0.01 * y / (1 - np.exp(-y / 25))
+
+    expected = solve_ivp(fun, (0, 5), [-60.0], "DOP853", rtol=1e-10).y[:, -1]
+    assert_allclose(solved(fun, (0, 5), [-60.0]).y[:, -1], expected, rtol=2e-3)

@@ -78,3 +78,9 @@ def test_daily_doses(width, rtol):
     ends = 24 * np.arange(10) + width
     exact = (100 / width * -np.expm1(-width / 100) * np.exp((ends - 240) / 100)).sum()
     assert res.y[0, -1] == pytest.approx(exact, rel=3 * rtol)
+
+
+@pytest.mark.parametrize("r", [6, 7, 8])
+def test_no_half_wave_is_skipped_at_a_high_degree(r):
+    res = solved(lambda t, y: [max(np.sin(t), 0.0)], (0, 20), [0.0], r=r)
+    assert res.y[0, -1] == pytest.approx(7 - np.cos(20), rel=5e-3)

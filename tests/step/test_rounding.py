@@ -99,3 +99,44 @@ def test_a_tolerance_below_single_precision_gets_a_warning():
     with pytest.warns(UserWarning, match="single precision"):
         res = solved(bounded(fun, 20_000), (0, 10), [2.0], rtol=1e-11, atol=1e-11)
     assert res.y[0, -1] == pytest.approx(2 + np.sin(10 - 1e-4), rel=1e-5)
+
+
+def test_brief_noise_in_one_equation_leaves_the_others_alone():
+    def fun(t, y):
+        noise = 1e-6 * np.sin(1e13 * y[0] + 1e11 * t) * (1 < t < 2)
+        return [1 - y[0] + noise, 1e3 * (np.sin(3 * t) - y[1]) + 3 * np.cos(3 * t)]
+
+    t = np.linspace(5, 30, 51)
+    res = solved(fun, (0, 30), [1.0, 0.0], rtol=1e-7, atol=1e-7, t_eval=t, max_steps=20_000)
+    assert_allclose(res.y[1], np.sin(3 * t), atol=1e-6)
+
+
+@pytest.mark.parametrize("start", [1e4, 1e6])
+def test_a_late_ramp_under_a_tiny_atol(start):
+    res = solved(
+        lambda t, y: 1e6 * (max(t - start, 0.0) - y), (0, start + 5), [0.0],
+        rtol=1e-8, atol=1e-16, max_steps=600,
+    )  # fmt: skip
+    assert res.y[0, -1] == pytest.approx(5 - 1e-6, rel=1e-7)
+
+
+def test_steps_keep_growing_at_rest_under_a_conservation_law():
+    def fun(t, y):
+        rate = 2e6 * (y[0] * y[1] - y[2])
+        return [-rate, -rate, rate]
+
+    res = solved(fun, (0, 1e13), [100.0, 150.0, 0.0], rtol=1e-6, atol=1e-7, max_steps=300)
+    bound = (251 - np.sqrt(251**2 - 4 * 15_000)) / 2
+    assert_allclose(res.y[:, -1], [100 - bound, 150 - bound, bound], rtol=1e-5)
+
+
+def test_a_conserved_charge_does_not_drift():
+    def fun(t, y):
+        centres, holes, free, trapped = y
+        net, capture = 1e-8 * centres - 1e9 * holes * free, 10 * free - 1e4 * trapped
+        return [-1e-8 * centres, net, net - capture, capture]
+
+    _, holes, free, trapped = solved(fun, (0, 1e11), [1e-3, 0, 0, 0], rtol=1e-6, atol=1e-26).y[
+        :, -1
+    ]
+    assert holes == pytest.approx(free + trapped, rel=0.01, abs=0)

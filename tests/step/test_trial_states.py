@@ -110,3 +110,12 @@ def test_an_old_exception_does_not_replace_a_later_failure():
     reference = solve_ivp(lambda t, y: -np.sqrt(y), (0, 1), [1.0]).y[0, -1]
     res = solve(fun, (0, 1.99), [1.0], first_step=1.89)
     assert res.status == -1 and res.sol(1.0)[0] == pytest.approx(reference, rel=1e-2)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize("dose", [0.0, 10.0])
+def test_a_fractional_power_of_an_empty_compartment(dose):
+    def fun(t, y):
+        return [-y[0], y[0] - 0.3 * y[1], 1 - y[2] * (1 + y[1] ** 0.8)]
+
+    assert_allclose(solved(fun, (0, 300), [dose, 0, 0.5]).y[:, -1], [0, 0, 1], atol=1e-4)

@@ -158,3 +158,13 @@ def test_components_that_have_died_out_cost_few_more_calls():
     free, held = (solved(*problem, rtol=1e-6, atol=1e-8, nonnegative=b) for b in (None, True))
     assert_allclose(held.y[:-1], np.exp(-np.outer(rates, held.t)), rtol=1e-6, atol=1e-8)
     assert held.nfev < 1.45 * free.nfev
+
+
+def test_an_event_sees_the_arrival_at_zero():
+    def empty(t, y):
+        return y[0]
+
+    empty.terminal, empty.direction = True, -1
+    options = {"events": empty, "nonnegative": True, "rtol": 1e-6}
+    res = solved(lambda t, y: -0.2 - 0.1 * y, (0, 40), [5.0], **options)
+    assert_allclose(res.t_events[0], [10 * np.log(3.5)], rtol=1e-5)

@@ -76,8 +76,7 @@ FORCES = {
 def test_sudden_forces(force, tol):
     problem, last = pendulum(FORCES[force], 1.0, 1.0)
     res = solved(*problem, rtol=tol, atol=tol, **INDEX_THREE)
-    # About 1 is usual, but it depends on where the steps fall in the impact.
-    assert tolerances_off(res.y[:2, -1], last, tol, tol) < 30
+    assert tolerances_off(res.y[:2, -1], last, tol, tol) < 10
 
 
 def test_a_kink_in_a_constraint():

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.integrate import solve_ivp
 from support import solved
 
-from vtd_ivp import VTDMethod, vtd_method
+from vtd_ivp import Model, VTDMethod, vtd_method
 
 pytestmark = pytest.mark.usefixtures("all_paths")
 
@@ -107,3 +107,17 @@ def test_a_run_inside_another_does_not_see_the_outer_events():
         return circle(t, y)
 
     assert len(solved(fun, (0, 3), [0, 1], events=event).t_events[0]) == 2
+
+
+@pytest.mark.parametrize("options", [{}, {"tstops": [5]}])
+def test_a_root_on_a_jump_is_listed_once(options):
+    res = solved(lambda t, y: (t < 5) - y, (0, 8), [0.0], events=lambda t, y: t - 5, **options)
+    assert_allclose(res.t_events[0], [5])
+
+
+def test_a_model_finds_a_bump_that_no_sample_hints_at():
+    def bump(t, y):
+        return np.exp(-(((y[0] - 0.537) / 0.01) ** 2)) - 0.5
+
+    res = Model(lambda t, y: [1.0]).solve((0, 10), [0.0], events=bump)
+    assert_allclose(res.t_events[0], 0.537 + 0.01 * np.sqrt(np.log(2)) * np.array([-1, 1]))

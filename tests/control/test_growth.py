@@ -68,3 +68,16 @@ def test_fast_undamped_modes_do_not_count_as_growth():
     waves = sparse.bmat([[None, sparse.eye(40)], [-1e4 * matrix, None]]).tocsr()
     res = solved(lambda t, y: waves @ (y - 1 - t) + 1, (0, 100), np.ones(80))
     assert res.y[:, -1] == pytest.approx(101, rel=1e-3) and len(res.t) < 20
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_infinite_modes_of_a_saddle_point_problem_do_not_grow(seed):
+    rng, (n, m) = np.random.default_rng(seed), (60, 20)
+    constraint, stiffness = rng.normal(size=(m, n)), 1e-3 * laplacian(n)[0].toarray()
+    matrix = np.block([[-stiffness, constraint.T], [constraint, np.zeros((m, m))]])
+    load, index = np.r_[rng.normal(size=n), np.zeros(m)], np.repeat([1, 2], [n, m])
+    res = solved(
+        lambda t, y: matrix @ y + np.sin(t) * load, (0, 2), 0 * load, jac=matrix, mass=2.0 - index,
+        var_index=index, max_steps=25,
+    )  # fmt: skip
+    assert abs(constraint @ res.y[:n]).max() < 1e-6

@@ -68,7 +68,8 @@ def test_rows_in_different_units(n, decades, seed):
 
         return solved(fun, (0, 5), np.sin(phase), mass=units[:, None] * mass, rtol=1e-6, atol=1e-6)
 
-    res, plain = run(units), run(np.ones(n))
+    # The same digits in rows of one size, so that `fun` and its differences are rounded alike.
+    res, plain = run(units), run(np.frexp(units)[0])
     assert_allclose(res.y[:, -1], np.sin(5 + phase), atol=1e-5)
     assert res.nfev < 1.3 * plain.nfev
 
@@ -149,3 +150,37 @@ def test_a_flow_passes_through_its_singular_point(atol, power):
 
     res = solved(fun, (-1, 1), [0, -1], mass=[1, 0], rtol=1e-6, atol=atol)
     assert_allclose(res.y[:, -1], [0, 1], atol=1e-5)
+
+
+@pytest.mark.parametrize("offset", [1e3, 1e9, 1e12])
+def test_an_unknown_that_is_added_to_a_large_offset(offset):
+    def fun(t, y):
+        return [y[1] - y[0], (offset + y[1]) - (offset + np.sin(t))]
+
+    res = solved(bounded(fun, 20_000), (0, 5), [0.0, 0.0], mass=[1, 0], atol=1e-15 * offset)
+    lagged = (np.sin(5) - np.cos(5) + np.exp(-5)) / 2
+    assert_allclose(res.y[:, -1], [lagged, np.sin(5)], atol=2e-3)
+
+
+def test_a_comparator_that_starts_on_its_threshold():
+    def fun(t, y):
+        return [y[1], -y[0], y[2] - np.sign(y[0]), y[2] - y[3]]
+
+    res = solved(fun, (0, 5), [0.0, 1, 0, 0], mass=[1, 1, 0, 1], rtol=1e-6, atol=1e-9)
+    lagged = (2 - np.exp(-np.pi)) * np.exp(np.pi - 5) - 1
+    assert_allclose(res.y[:, -1], [np.sin(5), np.cos(5), -1, lagged], atol=1e-5)
+
+
+def test_a_schmitt_trigger():
+    res = solved(
+        lambda t, y: [y[1] - y[0], y[1] - np.sign(y[1] / 2 - y[0])], (0, 10), [0, 1], mass=[1, 0]
+    )
+    assert_allclose(res.y[:, -1], [3 * 3**8 * np.exp(-10) - 1, -1], atol=0.01)
+
+
+def test_a_law_with_a_steep_onset():
+    def fun(t, y):
+        return [1 - y[1], y[1] - 3 * np.sqrt(max(y[0] - 2, 0.0))]
+
+    res = solved(fun, (0, 10), [0.0, 0.0], mass=[1, 0], rtol=1e-6, atol=1e-9)
+    assert_allclose(res.y[:, -1], [2 + 1 / 9, 1], rtol=1e-5)

@@ -1,0 +1,19 @@
+"""A slice of the campaign in `benchmarks`."""
+
+import campaign
+import pytest
+from campaign_problems import FAMILIES
+
+from vtd_ivp import HAS_KERNEL
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_run_is_wrong_or_fails(family):
+    seeds, ways = (range(8), campaign.WAYS) if HAS_KERNEL else (range(2), ["plain"])
+    outcomes = map(campaign.run, campaign.jobs([family], seeds, ways))
+    assert not [each for each in outcomes if each.wrong or each.failed]
+
+
+def test_it_notices_a_guard_that_is_missing():
+    jobs = campaign.jobs(["depletion"], range(8), ["plain"])
+    assert any(campaign.run(job, without="Barriers").wrong for job in jobs)
