@@ -40,7 +40,7 @@ def history(engine, equations, y0, taylor, points):
         polynomial.predict(t, t + h)
         polynomial.temper()
         assert corrector.linearize(points) and corrector.factor()
-        norms = [polynomial.moved(0.3), corrector.iterate(True), min(corrector.residual, 1e99)]
+        norms = [corrector.iterate(True), min(corrector.residual, 1e99)]
         norms += [corrector.confirmed(limit, 1e-3) for limit in (1e-9, 1e9)]
         norms += [corrector.iterate(False), corrector.remainder, corrector.unresponsive(0.0, 0.0)]
         norms += [polynomial.estimate(), polynomial.bend, polynomial.crossed()]

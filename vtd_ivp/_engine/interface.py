@@ -80,10 +80,6 @@ class Polynomial:
         """Return the state at a fraction of the step, just as a probe gets it."""
         raise NotImplementedError
 
-    def moved(self, x: float) -> float:
-        """Return the norm of the move up to this fraction of the step."""
-        raise NotImplementedError
-
     def estimate(self) -> float:
         """Expand the polynomial, and return the norm of the step's error estimate."""
         raise NotImplementedError

@@ -149,9 +149,6 @@ class ArrayPolynomial(Polynomial):
         with quiet():
             return as_float(self._ranks.max((abs(values) / self.scale).max()))
 
-    def moved(self, x: float) -> float:
-        return self.norm(self.at(x) - self.y)
-
     def estimate(self) -> float:
         with quiet():
             self._series = full_series(self.table, self.y, self.data)

@@ -29,7 +29,7 @@ class Directions:
     """
 
     def __init__(self, problem: Problem, columns: Columns) -> None:
-        self._problem, self._columns, self._p = problem, columns, columns.p
+        self._problem, self._columns = problem, columns
         rhs = problem.rhs
         self._plain = rhs.like(lambda t, y: columns.fun(t, y.reshape(rhs.shape), columns.trial))
         self.noise: Array | None = None

@@ -13,7 +13,7 @@
 #define UNFUSED
 #endif
 
-/* `_tape/operations.py` says what they do. A product may be joined to the sum that takes it,
+/* `_trace/tape/operations.py` says what they do. A product may be joined to the sum that takes it,
  * with c as the other term. Calls are told apart by their signatures. */
 #define OPERATIONS(X) \
     X(ADD) X(SUBTRACT) X(MULTIPLY) X(DIVIDE) X(NEGATE) X(PRODUCT) X(SELECT) X(LARGER) X(LOOKUP) \

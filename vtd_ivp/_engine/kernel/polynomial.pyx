@@ -227,14 +227,6 @@ cdef class LanePolynomial(Polynomial):
         self.write(x, False, self.work)
         return vector_of(self.work, self.n, 1)
 
-    cpdef double moved(self, double x) except? -1:
-        cdef double norm = 0
-        cdef index_t c
-        self.write(x, False, self.work)
-        for c in range(self.n):
-            norm = max(norm, fabs(self.work[c] - self.y[c]) * self.inverse_scale[c])
-        return norm
-
     cpdef double estimate(self) except? -1:
         cdef Tables table = self.table
         cdef series_t *trial = self.trial
