@@ -22,4 +22,4 @@ def fragile(t, y, p):
 
 
 def unrecordable(t, y, p):
-    return -p[0] * np.fft.irfft(np.fft.rfft(y))
+    return -p[0] * np.fft.irfft(np.fft.rfft(np.tile(y, 40)))[:2]

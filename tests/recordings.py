@@ -18,6 +18,7 @@ class Recorded:
         plain = RightHandSide(fun, len(y), y.dtype, False, Stats()).unrecorded()
         self.jit = Trace(archive, plain, np.zeros(0))
         self.jit.start(t, y.view(float))
+        self.jit.expect(10**7, 1.0)
 
     def __call__(self, t, y):
         self.jit.visit(t, y.view(float))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from math import inf
 from typing import Any
@@ -217,7 +218,7 @@ class VTDMethod(OdeSolver):
         comm: Any = None,
         **extraneous: Any,
     ) -> None:
-        self._stats, fun, caller = Stats(), as_function(fun), events_of_caller()
+        self._stats, fun, caller = Stats(), as_function(fun), events_of_caller(self)
         ranks, jac = ALONE if comm is None else Communicator(comm), without_args(jac)
         with ranks.together():
             super().__init__(fun, float(t0), y0, float(t_bound), vectorized, support_complex=True)
@@ -246,6 +247,13 @@ class VTDMethod(OdeSolver):
         setup = Setup(settings, fun, jac, self.t, self.y, self.t_bound, self._stats)
         self.r, self.k, self.max_step = setup.method.r, setup.method.k, settings.limits.max_step
         self._handover = hand_over(setup, caller, self.t, self.y, self.t_bound)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> VTDMethod:
+        twin = memo[id(self)] = copy.copy(self)
+        own = {name: value for name, value in vars(self).items() if name != "_handover"}
+        vars(twin).update(copy.deepcopy(own, memo))
+        twin._handover = self._handover.twin(twin._stats)
+        return twin
 
     def fun(self, t: float, y: Array) -> Array:
         """Evaluate the right-hand side and count the call, as `OdeSolver` offers it."""

@@ -41,6 +41,7 @@ ORDERED = collections.OrderedDict(a=1.0, b=np.arange(4.0))
 Pair = collections.namedtuple("Pair", "gain offset")
 PAIR = Pair(2.0, np.ones(4))
 POLYNOMIAL, SERIES = np.poly1d([1.0, -2.0, 0.5]), np.polynomial.Polynomial([1.0, 2.0, 3.0])
+HOURS = {0: 1.0, 2: 5, 7.5: 3.0}
 FITPACK = interpolate.splrep(KNOTS, VALUES)
 
 
@@ -49,13 +50,15 @@ def check(fun, dtype=float, most_paths=1, count=25):
 
     def point():
         y = rng.uniform(-2, 2, 4)
-        return rng.uniform(0, 4), y + 1j * rng.uniform(-2, 2, 4) if dtype is complex else y
+        return np.float64(rng.uniform(0, 4)), y + 1j * rng.uniform(
+            -2, 2, 4
+        ) if dtype is complex else y
 
     recorded = Recorded(fun, *point())
     for t, y in (point() for _ in range(count)):
         expected = np.ravel(fun(t, y.copy())).astype(dtype)
         assert_allclose(recorded(t, y), expected, rtol=1e-11, atol=1e-13)
-    assert recorded.paths <= most_paths
+    assert recorded.paths <= most_paths and not recorded.jit.machine.program.calls
 
 
 STRAIGHT = """
@@ -126,6 +129,17 @@ np.atleast_1d(t) * np.asarray(y, dtype=float) + np.float64(t) + copy.deepcopy(y)
 [*math.modf(3 * y[0] - 5), math.dist(y[:2], (t, 1)), math.dist([y[3]], [2]) + math.dist(y, A[0])]
 [math.hypot(-t), np.hypot.reduce(-y[:1]), 1.0 * np.logical_and.reduce(y[:1]), np.hypot.reduce(y)]
 np.real(np.exp(1j * y)) + abs(y + 2j) + np.angle(1j + y)
+np.array(y, copy=True) + np.zeros_like(y, order="C") + np.cumsum(y, dtype=float) + y.cumsum(0)
+np.concatenate([y[1:], y[:1]], axis=0, dtype=float) + np.array(object=y, ndmin=1, subok=False)
+np.stack(arrays=[y, y], axis=0).mean(axis=0, dtype=float) + np.full(shape=4, fill_value=t, order="C")
+np.sum(a=y, axis=0, keepdims=True) + np.clip(a=y, a_min=-1, a_max=None) + np.cumprod(y, axis=0)
+np.interp(x=t, xp=KNOTS, fp=VALUES) + np.diff(y, n=1, prepend=0.0) + np.roll(a=y, shift=1)
+np.add(y, 1, dtype=float) + np.exp(y, out=np.empty(4), where=True) + np.std(y, ddof=1, keepdims=True)
+np.linalg.norm(x=y, ord=1) + np.empty_like(prototype=y, dtype=float, shape=(0,)).size + np.outer(y, y)[0]
+np.max(y, initial=0) + np.sum(y, where=[True, False] * 2) + np.pad(y[:2], 1, mode="edge")
+y.argmin() + A[np.argmax(y)] + np.argmin(y.reshape(2, 2), axis=1)[0] + np.digitize(t, KNOTS[::-1])
+y * t.clip(1, 2) + y[0].round(1) + np.sin(t).item() + y[1].max() + bisect.bisect(KNOTS, t, lo=1)
+y * HOURS.get(int(t), -t) + HOURS[2 * (int(t) % 2)] + np.logaddexp(y, t)
 np.fromiter((v * t for v in y), float) + np.arange(4) * y + np.linspace(0, 1, 4) + np.eye(4) @ y
 """
 
@@ -329,7 +343,7 @@ def masks(t, y):
         (masks, 16),
         (lambda t, y: y * [1.0, 4.0, 2.0, 3.0][int(t)], 4),
         (lambda t, y: y * {0: 1.0, 1: 5.0}.get(int(t), 2.0) * len(range(int(t))), 4),
-        (lambda t, y: y * (np.sin, np.cos)[t > 2](t), 2),
+        (lambda t, y: y * (np.sin, np.cos)[bool(t > 2)](t), 2),
         (lambda t, y: np.array(sorted(y)) + y[np.argmax(y)], 60),
     ],
 )

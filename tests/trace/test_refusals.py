@@ -11,7 +11,6 @@ import types
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize
 from scipy.integrate import solve_ivp
 from support import finish, solved
 
@@ -74,11 +73,19 @@ def hides_it(t, y):
 
 
 def transforms(t, y):
-    return -np.fft.irfft(np.fft.rfft(y))  # here
+    return -np.fft.irfft(np.fft.rfft(np.tile(y, 40)))[:2]  # here
 
 
-def finds_root(t, y):
-    return -y * optimize.brentq(lambda x: x - 1 + 1e-30 * y[0], 0, 3)  # here
+def catches_our_error(t, y):
+    try:
+        return -y if is_plain(y) else y.no_such_thing  # here
+    except AttributeError:
+        return -y
+
+
+def asks_for_identity(t, y):
+    early = bool(t < 2)
+    return -y if early is True else y  # here
 
 
 def in_single_precision(t, y):
@@ -100,7 +107,8 @@ CASES = [
     (Remembers(), "attribute `last`"),
     (hides_it, "changing a list"),
     (transforms, "`numpy.fft.rfft` cannot be recorded.*np.interp"),
-    (finds_root, "plain number|`scipy.optimize.brentq`"),
+    (catches_our_error, "AttributeError is caught"),
+    (asks_for_identity, "`is` or `case True`"),
     (in_single_precision, "float32.*float64"),
     (in_late_branch, "`numpy.fft.rfft`"),
     (lambda t, y: QUEUE.append(t) or -y, "`deque.append`"),  # here
@@ -129,11 +137,11 @@ def test_one_warning_names_the_line_and_the_run_is_right(fun, words):
 
 
 def test_no_symbol_gets_out():
-    assert all(type(entry) is float for entry in [*LOG, *QUEUE])
+    assert all(isinstance(entry, float) for entry in [*LOG, *QUEUE])
     log = []
     with pytest.warns(UserWarning, match="changing a list"):
         solved(lambda t, y, log: log.append((t, y[0])) or -y, (0, 1), [1.0], jit=True, args=(log,))
-    assert {(type(t), type(y)) for t, y in log} == {(float, np.float64)}
+    assert all(isinstance(t, float) and type(y) is np.float64 for t, y in log)
 
 
 def test_too_many_paths():
@@ -149,8 +157,11 @@ def test_too_many_paths():
 
 @pytest.mark.parametrize("n", [400, 4000, 200_000])
 def test_too_many_operations(n):
-    matrix = np.eye(400) + 1e-30
-    fun = (lambda t, y: -matrix @ y) if n == 400 else (lambda t, y: -y)
+    fun = (
+        (lambda t, y: -(y * np.linspace(0.5, 1.5, n)[:, None]).mean(axis=0))
+        if n == 400
+        else (lambda t, y: -y)
+    )
     with pytest.warns(UserWarning, match="operations.*Leave out `jit`"):
         res = solved(fun, (0, 1), np.ones(n), jit=True, lband=0, uband=0, dense_output=False)
     assert_allclose(res.y[:, -1], 1 / math.e, rtol=1e-3)

@@ -138,8 +138,8 @@ class Events:
             start, direction = stepper.nearest(stepper.t), stepper.state.direction
             if trace.active and trace.recording.branched:
                 trace.visit(start, stepper.problem.rhs.shown(stepper.polynomial.state()))
-            if trace.active and trace.version != self._version and trace.recording.switched:
-                self._version, made = trace.version, trace.made(watches)
+            if trace.version != self._version and trace.recording.switched:
+                self._version, made = trace.version, trace.recording.made(watches)
                 self._timetable = made and Timetable(
                     made[0], made[1], trace.p, stepper.state, self._every
                 )

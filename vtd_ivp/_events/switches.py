@@ -13,7 +13,7 @@ from .._step.stepper import Stepper
 from .._trace import recording
 from .._trace.trace import Trace
 from .bounds import Bounds
-from .locator import PLACED
+from .locator import PLACED, ROUGHLY
 from .search import Source, search
 
 # Steps may end at this many switches that seem harmless, and at one more for each so many steps.
@@ -68,10 +68,12 @@ class Switches(Source):
         return self._bounds.settled(low, high, self._stepper.earliest, self._stepper.latest)
 
     def placed(self, low: float, high: float) -> bool:
-        return abs(high - low) <= self._precision * abs(self._stepper.polynomial.h)
+        return abs(high - low) <= self._width * abs(self._stepper.polynomial.h)
 
-    def _find(self, start: float, end: float) -> bool:
+    def _find(self, start: float, end: float, roughly: bool = False) -> bool:
         self._first = self._signature(start)
+        self._width: float = abs((end - start) / self._stepper.polynomial.h) if roughly else 0.0
+        self._width = max(ROUGHLY * self._width, self._precision)
         return search(self, start, end)
 
     def _begin(self, end: float) -> None:
@@ -105,7 +107,7 @@ class Switches(Source):
         self._stepper.probe.weigh()
         self._classify()
         low, high = self.low, self.high
-        following = self.low if self._find(high, end) else end
+        following = self.low if self._find(high, end, True) else end
         self.low, self.high = low, high
         if self._every or self.jump or self._defective(high + (following - high) / 2):
             assert self._bounds is not None

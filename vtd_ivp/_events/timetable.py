@@ -22,7 +22,7 @@ from .._trace.tape.operations import (
     QUOTIENT,
     ROUND,
     SEARCH,
-    TABULATED,
+    UNBOUNDED,
     T,
 )
 from .._trace.tape.switches import Switch, find_switches
@@ -76,7 +76,7 @@ class Watch:
     def _thin_out(self, tape: Tape) -> None:
         profiles: list[Array] = []
         for index, tables in tape.profiles.items():
-            if not tape.flags(index) & TABULATED and self.node in tape.needed([index]):
+            if not tape.flags(index) & UNBOUNDED and self.node in tape.needed([index]):
                 profiles += tables
         if self.table is not None and len(self.table) > LONG_TABLE:
             self.knots = [*outstanding(profiles, self.table), len(self.table)]

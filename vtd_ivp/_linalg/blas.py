@@ -6,6 +6,7 @@ nothing and take the cores from the shifted systems.
 
 from __future__ import annotations
 
+import os
 import threading
 from typing import Any
 
@@ -23,6 +24,15 @@ class _SharedLimit:
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
         self._libraries: Any = None
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._forked)
+
+    def _forked(self) -> None:
+        """Lift the limit of threads that a child does not have."""
+        self._lock = threading.Lock()
+        if self._users:
+            self._users = 0
+            self._set(self._counts)
 
     def __enter__(self) -> None:
         with self._lock:
@@ -39,7 +49,7 @@ class _SharedLimit:
 
     def __exit__(self, *exception: object) -> None:
         with self._lock:
-            self._users -= 1
+            self._users = max(self._users - 1, 0)
             if self._users == 0:
                 self._set(self._counts)
 

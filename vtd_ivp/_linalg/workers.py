@@ -8,6 +8,7 @@ not do for these: its pools refuse work once the main thread has ended.
 from __future__ import annotations
 
 import atexit
+import ctypes
 import os
 import threading
 import weakref
@@ -36,6 +37,10 @@ class _Thread(threading.Thread):
         self.boxes: dict[int, list[Solve]] = {}  # of the factors that it has made
 
     def run(self) -> None:
+        # A forked child clears this thread's state, and SciPy up to 1.17 raises on closing books
+        # that have entries. The child never clears this frame.
+        address = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThreadState_GetDict", ctypes.pythonapi))()
+        _books = ctypes.cast(address, ctypes.py_object).value
         with quiet():  # NumPy's error state belongs to a thread
             while (job := self.jobs.get()) is not None:
                 job()

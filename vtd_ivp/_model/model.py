@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from concurrent.futures import Executor
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -68,8 +67,11 @@ class Model:
                 options[name] = copy.deepcopy(value)
         self._solver = Solver(fun, {**options, "jit": jit}, Notice())
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Model, self._solver.fun, **self._solver.options), ()
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_solver": (self._solver.fun, self._solver.options)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _solver=Solver(*state["_solver"], Notice()))
 
     def solve(
         self,

@@ -137,7 +137,7 @@ class Solver:
                 return outcome
         shape = (len(task.y0), 1) if settings.vectorized else task.y0.shape
         m = None if task.p is None else len(task.p)
-        archive = Archive(self.fun, shape, task.y0.dtype.kind == "c", m, self.notice)
+        archive = Archive(self.fun, shape, task.y0.dtype.kind == "c", m, self.notice, True)
         outcome = self._run(task, settings, archive)
         archive.reused, self._archives[key] = True, archive
         return self._run(task, settings, None) if isinstance(outcome.error, Outdated) else outcome
@@ -205,7 +205,9 @@ class Solver:
             if len(self._event_archives) >= MOST_SETTINGS:
                 self._event_archives = {}
             m = None if task.p is None else len(p)
-            archive = Archive(event, y0.shape, y0.dtype.kind == "c", m, Notice(silent=True), True)
+            archive = Archive(
+                event, y0.shape, y0.dtype.kind == "c", m, Notice(silent=True), True, True
+            )
             self._event_archives[key] = event, archive
         trace = Trace(archive, partial(_as_vector, function, y0.dtype), p)
         return trace if trace.start(task.t0, y0.view(float)) else None

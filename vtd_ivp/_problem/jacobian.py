@@ -11,7 +11,7 @@ from scipy import sparse
 from .._common import Array
 from .._linalg.pattern import Pattern
 from .matrices import Patterned, check_shape, numbers, read_matrix, require_finite, split_matrix
-from .rhs import RightHandSide
+from .rhs import RightHandSide, as_time
 
 
 class Jacobian(Patterned):
@@ -91,7 +91,7 @@ class GivenJacobian(Jacobian):
             return self._first
         self.rhs.stats.njev += 1
         try:
-            value = self.function(float(t), self.rhs.outward(y).copy())
+            value = self.function(as_time(t), self.rhs.outward(y).copy())
         except Exception as error:
             if not self.rhs.excuse(error):
                 raise

@@ -21,7 +21,7 @@ from .matrices import (
     require_finite,
     split_matrix,
 )
-from .rhs import RightHandSide
+from .rhs import RightHandSide, as_time
 
 # An equation speaks for a component if that has this share of its row of the mass matrix.
 DOMINANT = 0.3
@@ -132,7 +132,9 @@ class Mass(Patterned):
         assert self.function is not None
         rhs = self.rhs
         try:
-            value = self.function(t, rhs.outward(rhs.floor.clipped(y) if rhs.floor else y).copy())
+            value = self.function(
+                as_time(t), rhs.outward(rhs.floor.clipped(y) if rhs.floor else y).copy()
+            )
         except Exception as error:
             if not rhs.excuse(error):
                 raise

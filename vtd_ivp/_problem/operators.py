@@ -14,7 +14,7 @@ from .differences import RESOLVED
 from .jacobian import Jacobian
 from .mass import Mass
 from .matrices import check_shape, is_operator, read_matrix
-from .rhs import RightHandSide
+from .rhs import RightHandSide, as_time
 from .tolerance import Tolerance
 
 # Products that are spent on the sizes of the rows.
@@ -75,7 +75,7 @@ class OperatorJacobian(OpaqueJacobian):
             return self._given
         self.rhs.stats.njev += 1
         try:
-            value = self.function(float(t), self.rhs.outward(y))
+            value = self.function(as_time(t), self.rhs.outward(y))
         except Exception as error:
             if not self.rhs.excuse(error):
                 raise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -27,6 +28,14 @@ DOMAIN_ERRORS = (
 )
 
 
+def as_time(t: Any) -> float:
+    """Return the time as SciPy's solvers pass it, which no float32 factor can round.
+
+    Like them we pass a first zero as Python's float, for a handler of ZeroDivisionError to see.
+    """
+    return np.float64(t) if t else float(t)
+
+
 class RightHandSide:
     """Gives `fun` an array of its own and copies the result, so that it may reuse either.
 
@@ -37,6 +46,7 @@ class RightHandSide:
     floor: Floor | None = None
     ranks = ALONE
     trace: Any = None  # the recording, if there is one
+    as_time: Any = staticmethod(as_time)
     dtype: Any
 
     def __init__(
@@ -60,6 +70,11 @@ class RightHandSide:
     def recorded(self) -> bool:
         """Whether a recording runs in place of `fun`."""
         return self.trace is not None and self.trace.compiled
+
+    @property
+    def cheap(self) -> bool:
+        """Whether that recording makes no call into Python."""
+        return self.recorded and not self.trace.machine.program.calls
 
     def __call__(self, t: Any, y: Array) -> Array:
         """Evaluate at one state."""
@@ -94,14 +109,20 @@ class RightHandSide:
             values = self.trace.values(t, np.ascontiguousarray(y).view(float))
             if values is not None:
                 return values.view(self.dtype)
+        y = self.outward(y).reshape(self.shape) if self.split or self.vectorized else y
         try:
-            y = self.outward(y).reshape(self.shape) if self.split or self.vectorized else y
-            value = self.fun(float(t), y.copy())
+            value = self.fun(self.as_time(t), y.copy())
         except Exception as error:
-            if not self.excuse(error):
-                raise
-            return np.full(self.n, np.nan, self.dtype)
+            return self.recover(error, t, y)
         return self.convert(value)
+
+    def recover(self, error: Exception, t: float, y: Array) -> Array:
+        """Return what stands for a call that has raised, or raise that again."""
+        if type(error) is TypeError and re.search("numpy.bool", str(error)):  # (t > 1) - (t > 2)
+            return self.convert(self.fun(float(t), y.copy()))
+        if not self.excuse(error):
+            raise error
+        return np.full(self.n, np.nan, self.dtype)
 
     def shown(self, y: Array) -> Array:
         """Return the real numbers that `fun` gets to see of a state."""
@@ -113,7 +134,7 @@ class RightHandSide:
         """Evaluate a vectorized `fun` at the rows of `states`, uncounted."""
         given = self.outward(states).T.copy()
         try:
-            value = self.fun(t, given)
+            value = self.fun(as_time(t), given)
         except Exception as error:
             if not self.excuse(error):
                 raise
@@ -186,9 +207,9 @@ class RightHandSide:
     def unrecorded(self) -> Callable[[float, Array], Array]:
         """Return plain calls on real vectors, for comparison with a recording."""
         shape = self.size, self.user_dtype, self.vectorized
-        return RightHandSide(
-            self.fun, *shape, self.stats, self.user_dtype.kind == "c", self.state
-        ).plain
+        rhs = RightHandSide(self.fun, *shape, self.stats, self.user_dtype.kind == "c", self.state)
+        rhs.as_time = np.float64
+        return rhs.plain
 
     def like(self, fun: Callable[..., Any]) -> RightHandSide:
         """Wrap another function of plain vectors in the same way."""

@@ -12,13 +12,16 @@ import inspect
 import sys
 from typing import Any
 
+from scipy.integrate import solve_ivp
+
 from .._problem.matrices import is_operator
 
 # Constructors of subclasses, and functions around them, may stand in between.
 DEPTH = 8
+SOLVE_IVP = inspect.unwrap(solve_ivp).__code__
 
 
-def events_of_caller() -> tuple[list[Any], tuple[Any, ...]] | None:
+def events_of_caller(solver: Any) -> tuple[list[Any], tuple[Any, ...]] | None:
     """Return the event functions and their further arguments, or None for another caller."""
     own = sys._getframe(1)
     frame = own.f_back
@@ -26,10 +29,10 @@ def events_of_caller() -> tuple[list[Any], tuple[Any, ...]] | None:
         # Beyond another of our solvers, `solve_ivp` would be busy with that one.
         if frame is None or frame.f_code is own.f_code:
             break
-        if frame.f_code.co_name == "solve_ivp":
+        if frame.f_code is SOLVE_IVP:
             names = frame.f_locals
-            events, args = names.get("events"), names.get("args")
-            if "solver" in names:
+            events, args, method = names.get("events"), names.get("args"), names.get("method")
+            if "solver" in names or not (isinstance(method, type) and isinstance(solver, method)):
                 break
             events = [] if events is None else [events] if callable(events) else list(events)
             return events, () if args is None else tuple(args)

@@ -44,16 +44,17 @@ class Fidelity(Guard):
         trace = self._trace
         self._version, self._active, self._trusted = trace.version, trace.active, self._stepper.t
         self._steps = self._restarts = 0
+        self._start: float = self._stepper.t
         # A recording that has served before needs only the last step compared.
         self._due_step = self._due_restart = NEVER if trace.archive.reused else 1
 
     def check(self, end: float) -> float:
         if not self._active:
             return 1.0
-        if (
-            not self._trace.compiled and self._trace.active and self._trace.recording.branched
-        ):  # no node has looked for new paths
-            self._trace.visit(self._stepper.nearest(end), self._reached())
+        trace, stepper = self._trace, self._stepper
+        trace.expect(stepper.stats.nfev, abs(end - self._start) / stepper.state.span)
+        if not trace.compiled and trace.active and trace.recording.branched:
+            trace.visit(stepper.nearest(end), self._reached())  # no node has looked for new paths
         if self._due(end) and self._relied_on and self._trace.active:
             self._compare(end)
         return 1.0 if self._version == self._trace.version else self._catch_up(end)
@@ -73,7 +74,7 @@ class Fidelity(Guard):
     def _compare(self, end: float) -> None:
         stepper, trace = self._stepper, self._trace
         innocent = self.watchful or self._trusted == stepper.t
-        if self.watchful and trace.archive.changed():
+        if self.watchful and trace.archive.changed(False):
             trace.give_up(Refusal("a value that it reads has changed during the run", DISAGREES[1]))
         elif trace.compare(stepper.nearest(end), self._reached()):
             self._trusted = end

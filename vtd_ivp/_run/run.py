@@ -3,7 +3,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import numpy as np
 from .._common import Array
 from .._events.roots import Observer
 from .._output.interpolant import Interpolant
-from .._ranks import Ranks
+from .._ranks import ALONE, Ranks
 from .._step.stepper import Stepper
 from .integrator import Integrator
 from .monitor import Monitor
@@ -77,7 +76,8 @@ class Run:
 class Handover:
     """Starts anew where the caller has changed what it was handed.
 
-    `begin(t, y, bound, max_step)` returns a run from there.
+    `begin(t, y, bound, max_step)` returns a run from there, and `begin.twin(stats)` another such
+    function that shares nothing with it.
 
     Attributes
     ----------
@@ -87,7 +87,7 @@ class Handover:
 
     def __init__(
         self,
-        begin: Callable[[Any, Any, Any, Any], Run],
+        begin: Any,
         run: Run | None,
         given: tuple[float, Array, float, float],
         ranks: Ranks,
@@ -95,7 +95,17 @@ class Handover:
         self._begin, self.run, self._ranks = begin, run, ranks if ranks.shared else None
         self.t, self.y, self._bound, self._max_step = given
         self._handed = self.y.tobytes()
+        self._last: Any = None  # the dense output that it has taken over
         self._sound: bool = run is not None  # false while a step is under way, or has failed
+
+    def twin(self, stats: Any) -> Handover:
+        """Return one that starts anew with its first step."""
+        given = self.t, self.y, self._bound, self._max_step
+        twin = Handover(self._begin.twin(stats), None, given, self._ranks or ALONE)
+        twin._last = (
+            self._last if self.run is None or self.run.t == self.run.t_old else self.interpolant()
+        )
+        return twin
 
     def advance(self, t: Any, y: Any, bound: Any, max_step: Any) -> None:
         """Go on from the caller's values, or raise `StepFailure`."""
@@ -113,5 +123,4 @@ class Handover:
 
     def interpolant(self) -> Interpolant:
         """Return the dense output of the last piece."""
-        assert self.run is not None
-        return self.run.interpolant()
+        return self._last if self.run is None else self.run.interpolant()

@@ -38,7 +38,7 @@ def assemble(
     stepper = Stepper(problem, method, mesh is not None, every)
     holds = None if problem.rhs.floor is None else Holds(stepper, problem.rhs.floor)
     diagnosis = Diagnosis(stepper, Roundoff(stepper)) if problem.arithmetic is DOUBLE else None
-    relied_on = trace is not None and (trace.compiled or every)
+    relied_on = trace is not None and trace.active and (trace.compiled or every)
     controller: Any
     tangents, guards = None, []
     if mesh is not None:

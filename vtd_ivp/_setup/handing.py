@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from .._common import Array, StepFailure
@@ -11,6 +10,7 @@ from .._events.roots import Pieces
 from .._problem.native import Native
 from .._run.integrator import Integrator
 from .._run.run import Handover, Run
+from .._stats import Stats
 from .._trace.archive import Archive, Notice
 from .._trace.trace import NO_PARAMETERS, Trace
 from .setup import Setup
@@ -22,10 +22,7 @@ Caller = tuple[list[Any], tuple[Any, ...]] | None
 def hand_over(setup: Setup, caller: Caller, t0: float, y0: Array, bound: float) -> Handover:
     """Start the first run. A failure to do so is left to the first step."""
     settings = setup.settings
-    if settings.jit and len(y0) and not isinstance(setup.problem.rhs.fun, Native):
-        rhs = setup.problem.rhs
-        archive = Archive(rhs.fun, rhs.shape, y0.dtype.kind == "c", None, Notice())
-        setup.trace = Trace(archive, rhs.unrecorded(), NO_PARAMETERS)
+    _attach_trace(setup)
     try:
         integrator = setup.start(
             t0, y0, bound, caller is None or bool(caller[0]) or settings.calls_back
@@ -34,11 +31,31 @@ def hand_over(setup: Setup, caller: Caller, t0: float, y0: Array, bound: float) 
         integrator = None
     given = t0, y0, bound, settings.limits.max_step
     run = None if integrator is None else _run(setup, caller, integrator)
-    return Handover(partial(_moved, setup, caller), run, given, settings.ranks)
+    return Handover(Restarts(setup, caller), run, given, settings.ranks)
 
 
-def _moved(setup: Setup, caller: Caller, *values: Any) -> Run:
-    return _run(setup, caller, setup.move(*values))
+def _attach_trace(setup: Setup) -> None:
+    fun, _, _, y0, _ = setup.given
+    if setup.settings.jit and len(y0) and not isinstance(fun, Native):
+        rhs = setup.problem.rhs
+        archive = Archive(fun, rhs.shape, y0.dtype.kind == "c", None, Notice())
+        setup.trace = Trace(archive, rhs.unrecorded(), NO_PARAMETERS)
+
+
+class Restarts:
+    """Returns the run from the values that have been assigned to a solver."""
+
+    def __init__(self, setup: Setup, caller: Caller) -> None:
+        self._setup, self._caller = setup, caller
+
+    def __call__(self, *values: Any) -> Run:
+        return _run(self._setup, self._caller, self._setup.move(*values))
+
+    def twin(self, stats: Stats) -> Restarts:
+        """Return the same for a copy of the solver."""
+        setup = Setup(self._setup.settings, *self._setup.given, stats)
+        _attach_trace(setup)
+        return Restarts(setup, None)
 
 
 def _run(setup: Setup, caller: Caller, integrator: Integrator) -> Run:

@@ -64,6 +64,7 @@ class Setup:
         options.check_first_step(settings.limits, abs(bound - t0))
         self._mesh = settings.mesh and options.read_mesh(*settings.mesh, t0, bound, settings.limits)
         self.monitor = _monitor(settings, t0, bound)
+        self.given, self._watchful = (fun, jac, t0, y0, bound), True
         self.trace: Trace | None = None
         self.columns: Columns | None = None
         self._integrator: Integrator | None = None
@@ -115,6 +116,8 @@ class Setup:
         if trace is not None and trace.start(t, problem.rhs.shown(y)):
             problem = on_recording(problem, trace, callable(self.settings.linear_solver))
             self._first_recording = trace.recording
+        elif trace is not None and trace.has_stops():
+            problem.rhs.trace = trace
         else:
             self.trace = None
         if columns is not None and isinstance(problem.arrange, Plan):

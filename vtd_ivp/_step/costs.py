@@ -45,9 +45,11 @@ class Costs:
         n, jacobian, compiled = problem.size, problem.jacobian, in_kernel(problem)
         pattern, self.iterative = jacobian.pattern, layout.name == "krylov"
         self.call = CALL + CALL_PER_EQUATION * min(n, WRITTEN_OUT) + CALL_PER_ENTRY * n
-        trace = problem.rhs.trace if problem.rhs.recorded else None
+        trace = problem.rhs.trace if problem.rhs.cheap else None
         if trace is not None:
-            self.call = RECORDED + RECORDED_PER_OPERATION * (trace.machine.program.size + 10 * n)
+            program = trace.machine.program
+            operations = program.size + program.products / 4 + 10 * n
+            self.call = RECORDED + RECORDED_PER_OPERATION * operations
         if jacobian.constant:
             self.jacobian = self.call
         elif pattern.opaque:
@@ -55,7 +57,7 @@ class Costs:
         elif jacobian.exact and trace is not None:
             self.jacobian = RECORDED_ALONE * self.call + JACOBIAN_PER_ENTRY[True] * pattern.size
         elif jacobian.function is None:
-            self.jacobian = self.call * (pattern.group_count + 1)
+            self.jacobian = self.call * (pattern.group_count + 1) * (RECORDED_ALONE if trace else 1)
         else:
             self.jacobian = self.call if pattern.dense else SPARSE_JACOBIAN
             self.jacobian += JACOBIAN_PER_ENTRY[pattern.dense] * pattern.size

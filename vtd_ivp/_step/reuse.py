@@ -78,7 +78,7 @@ class Reuse:
         self._always = self._lavish or (always and not self.constant)
         self._optional = problem.mass.identity and not (self.constant or self._always)
         # A user's solver is meant to be used; iterations, or lanes beside a recording, cost little.
-        cheap = problem.rhs.recorded and layout.in_lanes()
+        cheap = problem.rhs.cheap and layout.in_lanes()
         self._optional = self._optional and not (cheap or not layout.direct)
         self.reset()
 

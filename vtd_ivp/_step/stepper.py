@@ -79,12 +79,7 @@ class Stepper:
                     problem, schemes.derivatives, r, schemes.k, *variant
                 )
         self.layout, self.highest_degree = problem.layout(), MAX_DEGREE
-        if (
-            problem.rhs.recorded
-            and method.chosen
-            and self._schemes is None
-            and self.layout.in_lanes()
-        ):
+        if problem.rhs.cheap and method.chosen and self._schemes is None and self.layout.in_lanes():
             r, self.highest_degree = method.in_lanes()
         self._first_degree = self.degree = r
         self.t = self.t_old = self.tried = self.earliest = self.latest = 0.0

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import cos
+
 import numpy as np
 
 from .._common import EPS, Array, quiet
@@ -21,7 +23,8 @@ def agree(recording: Recording, point: list[float], values: Array, plain: Array)
             if (abs(values - plain) <= allowed).all():
                 return True
             if noise:
-                rough = Point(recording.tape, [x * (1 + noise) for x in point], noise)
+                moved = [x * (1 + noise * cos(i * i)) for i, x in enumerate(point)]
+                rough = Point(recording.tape, moved, noise)
                 change = abs(np.array([rough.value(node) for node in recording.results]) - values)
                 allowed = np.fmax(allowed, change)
     return False

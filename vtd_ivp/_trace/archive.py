@@ -15,10 +15,6 @@ from .tape import evaluate
 from .tape.operations import MOST_OPERATIONS
 from .tape.tape import Tape, TooLong
 
-# Each new path has all programs made again. So a run may meet this many, with this many nodes on
-# all their tapes together.
-MOST_PATHS = 400
-MOST_WORK = 1_500_000
 # So many recordings are kept for later runs.
 MOST_KEPT = 2000
 
@@ -58,8 +54,8 @@ class Archive:
         Those that have a single path.
     hopeless : bool
         Whether the function has been refused before its first branch.
-    reused : bool
-        Whether it has served a run before, since when `fun` may have changed.
+    lasting, reused : bool
+        Whether it is to serve later runs, and whether it has served one before.
     """
 
     def __init__(
@@ -69,15 +65,20 @@ class Archive:
         paired: bool,
         m: int | None,
         notice: Notice,
+        lasting: bool = False,
         scalar: bool = False,
     ) -> None:
         self._recorder = Recorder(fun, shape, paired, m is not None, scalar)
         self._n, self._m = shape[0] * (1 + paired), m or 0
         self._notice, self.engine = notice, _compiled.kernel or evaluate
-        self.changed = self._recorder.mirror.seen.changed
+        self._seen, self.lasting = self._recorder.mirror.seen, lasting
         self.first: list[Recording] = []
         self._lock, self._kept = threading.RLock(), 0
         self.hopeless = self.reused = False
+
+    def changed(self, thorough: bool = True) -> bool:
+        """Tell whether something that the function reads is another, or if `thorough`, may be."""
+        return self._seen.changed(thorough)
 
     def record(
         self, known: Recording | None, t: float, y: Array, p: Array
@@ -85,20 +86,22 @@ class Archive:
         """Return a recording that also has the path of this point, unless `known` has it."""
         with self._lock:
             try:
-                if known is None:
-                    tape, tree, full = Tape(self._n, self._m, MOST_OPERATIONS), None, False
-                else:
-                    tape, tree = known.tape.copy(known.tape.limit), known.tree
-                    full = known.paths >= MOST_PATHS or known.work > MOST_WORK
-                tree = self._recorder.follow(tape, tree, [t, *y.tolist(), *p.tolist()], full)
+                tape = known.tape.copy(MOST_OPERATIONS) if known else None
+                tape = tape or Tape(self._n, self._m, MOST_OPERATIONS)
+                tree = self._recorder.follow(
+                    tape, known and known.tree, [t, *y.tolist(), *p.tolist()]
+                )
             except TooLong:
                 self.hopeless = True
                 return too_long()
             except Refusal as refusal:
                 own = isinstance(refusal, Failed)  # it may be an error at just this point
-                self.hopeless = known is None and not (self._recorder.branched or own)
+                self.hopeless = known is None and not (self._recorder.conditions or own)
                 return refusal.with_traceback(None)
-        return None if tree is None else Recording(tape, tree, known, self.engine)
+            finally:
+                self._seen.settle(self.lasting, tape is not None and tape.holds_data())
+            conditions = self._recorder.conditions
+        return None if tree is None else Recording(tape, tree, conditions, known, self.engine)
 
     def keep(self, known: Recording | None, recording: Recording) -> None:
         """Offer later runs a recording that has proved right."""

@@ -2,11 +2,22 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy.special
+
+
+class _Ufuncs:
+    """Those of `scipy.special`, without the wrappers that SCIPY_ARRAY_API=1 puts around them."""
+
+    def __getattr__(self, name: str) -> Any:
+        return inspect.unwrap(getattr(scipy.special, name))
+
+
+special = _Ufuncs()
 
 # (ufunc, *operands) -> operand, where an operand may also be a plain number
 Apply = Callable[..., Any]

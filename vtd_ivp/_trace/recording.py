@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from .._linalg.pattern import Pattern
 from .._problem.matrices import DENSE_SHARE, SEARCH_ZEROS_FROM
 from .record.path import Fork
 from .tape import derive
+from .tape.evaluate import Point
 from .tape.operations import (
     DIVIDE,
     FLOOR,
@@ -32,6 +35,9 @@ from .tape.tape import Tape, TooLong
 
 # From this size on, passing over the zeros of a Jacobian takes longer than listing the rest.
 SPARSE_FROM = 16
+# A Jacobian is left to differences if deriving it takes this many times the nodes of the tape, as
+# behind a dense product or a sum over all components.
+FILL_IN = 8
 NEVER = 0.5  # in a signature, for a switch that nothing depends on just now
 
 
@@ -45,20 +51,32 @@ class Recording:
     ----------
     engine : module
         Has the classes `Program` and `Machine`.
-    paths, work : int
-        The number of paths, and the nodes that it took to get here.
+    paths : int
+        How many it has.
+    conditions : list of int
+        The branches of the latest.
     """
 
-    def __init__(self, tape: Tape, tree: Fork, parent: Recording | None, engine: Any) -> None:
+    def __init__(
+        self, tape: Tape, tree: Fork, conditions: list[int], parent: Recording | None, engine: Any
+    ) -> None:
         self.tape, self.tree, self.engine = tape, tree, engine
         self.paths: int = 1 if parent is None else parent.paths + 1
-        self.work: int = tape.size() + (0 if parent is None else parent.work)
-        self.branched = tree.condition != ZERO
+        self.conditions, self.branched = conditions, tree.condition != ZERO
         self.children: list[Any] = []
         self.inputs, (*self.results, self.status) = list(range(T, Y + tape.n)), tree.outputs
         self.values = engine.Program(tape, self.inputs, tree.outputs)
-        self.switched = any(tape.flags(node) & SWITCHED for node in tree.outputs)
+        flags = reduce(or_, map(tape.flags, tree.outputs))
+        self.switched = bool(flags & SWITCHED)
         self._made: dict[Any, Any] = {}
+
+    def departure(self, point: list[float]) -> int:
+        """Return the flags of the condition at which a point leaves the known paths."""
+        values, fork, condition = Point(self.tape, point), self.tree, ZERO
+        while fork is not None and fork.condition != ZERO:
+            condition = fork.condition
+            fork = fork.yes if values.value(condition) else fork.no
+        return self.tape.flags(condition)
 
     def made(self, make: Any, *args: Any) -> Any:
         """Return ``make(self, tape, *args)`` for a copy of the tape, or None if it overflows."""
@@ -75,8 +93,15 @@ class Recording:
         return self.engine.Program(tape, inputs or self.inputs, [*outputs, self.status])
 
 
-def jacobian(recording: Recording, tape: Tape) -> tuple[Pattern, Any]:
+def _fills_in(recording: Recording, tape: Tape) -> bool:
+    large = tape.n >= SEARCH_ZEROS_FROM
+    return large and derive.work(tape, recording.results) > FILL_IN * tape.size()
+
+
+def jacobian(recording: Recording, tape: Tape) -> tuple[Pattern, Any] | None:
     """Return the pattern of the Jacobian and the program for its entries."""
+    if _fills_in(recording, tape):
+        return None
     n = tape.n
     entries = derive.jacobian(tape, recording.results, STATE, Y, n)
     if n >= SPARSE_FROM and len(entries) <= DENSE_SHARE * n * n:
@@ -162,8 +187,10 @@ class Tangent(NamedTuple):
     starts: Array
 
 
-def tangent(recording: Recording, tape: Tape, by_p: bool) -> Tangent:
+def tangent(recording: Recording, tape: Tape, by_p: bool) -> Tangent | None:
     """Return what the sensitivities need."""
+    if _fills_in(recording, tape):
+        return None
     n, m = tape.n, tape.m
     by_state = derive.jacobian(tape, recording.results, STATE, Y, n)
     others = derive.jacobian(tape, recording.results, PARAMETER, Y + n, m) if by_p else {}

@@ -17,7 +17,23 @@ from .archive import Archive, Outdated
 from .record.recorder import Failed
 from .record.refusal import Refusal
 from .recording import Recording
+from .tape.operations import STATE
 
+# Recording a path takes as long as this many plain calls, or for an archive that keeps it, taking it
+# up again. That grows with the tape, of which the fixed work is worth this many nodes.
+PRICE, PRICE_IF_KEPT, OVERHEAD = 25.0, 3.0, 100
+# A run may spend on paths what this many would cost, and the calls that it expects to save. Those
+# are projected no further ahead than this factor.
+ALLOWANCE, FORESIGHT = 8.0, 10.0
+# Switches in time must become stops at any cost. So that the cost stays linear, a tree of so many
+# paths is put aside for a new one, up to so many times.
+PATHS_PER_TREE, MOST_TREES = 8, 50
+# A path with so many branches that holds on neither side of a move this small is an iteration.
+MANY_BRANCHES, NUDGE = 16, 1e-6
+TOO_MANY = (
+    "there are too many paths through its branches for a recording to pay",
+    "Use `np.where`, `max` or `min` in place of `if` and of masks, and SciPy's root finders.",
+)
 NO_PARAMETERS = np.zeros(0)
 DISAGREES = (
     "its recording gives other values than a plain call",
@@ -57,12 +73,24 @@ class Trace:
         """Record the first path, and tell whether that has worked."""
         self.recording: Any = None
         self.active, self.compiled = not self.archive.hopeless, False
+        self._aside: list[Recording] = []
+        self._spent = self._unit = 0.0
+        self.expect(0, 0.0)
         if self.active:
             self._extend(t, y)
         self.active = self.active and self.recording is not None
         if self.active and self.archive.reused and self.compare(t, y) is False:
             raise Outdated
         return self.active
+
+    def has_stops(self) -> bool:
+        """Tell whether a recording that does not serve may still know of switches in time."""
+        return self.recording is not None and self.recording.switched
+
+    def expect(self, calls: int, progress: float) -> None:
+        """Note the calls of `fun` that this share of the run has taken."""
+        price = PRICE_IF_KEPT if self.archive.lasting else PRICE
+        self._earned = (ALLOWANCE * PRICE + calls / min(max(progress, 1 / FORESIGHT), 1.0)) / price
 
     def values(self, t: float, y: Array) -> Array | None:
         """Return `fun` at a state, or None if that takes a plain call."""
@@ -78,9 +106,24 @@ class Trace:
 
     def _extend(self, t: float, y: Array) -> None:
         archive, known = self.archive, self.recording
+        for index in range(len(self._aside)):  # the oldest first, as a periodic input needs them
+            if self._covers(self._aside[index], t, y):
+                self._use(self._aside.pop(index))
+                self._aside.append(known)
+                return
+        if known is not None and self._spent + self._cost(known) > self._earned:
+            timed = not known.departure([t, *y.tolist(), *self.p.tolist()]) & STATE
+            if not timed or len(self._aside) >= MOST_TREES:
+                self.give_up(Refusal(*TOO_MANY))
+                return
+            if known.paths >= PATHS_PER_TREE:
+                self._aside.append(known)
+                known = None
+        elif known is not None:
+            self._spent += self._cost(known)
         for kept in archive.first if known is None else known.children:
-            if not kept.branched or self.run(kept.values, t, y)[-1] != 0:
-                self._use(kept)
+            if self._covers(kept, t, y):
+                self._adopt(kept, t, y)
                 return
         recording = archive.record(known, t, y, self.p)
         if isinstance(recording, Refusal):
@@ -91,9 +134,26 @@ class Trace:
             verdict = self._compare(recording, self.run(recording.values, t, y), t, y)
             if verdict:
                 archive.keep(known, recording)
-                self._use(recording)
+                self._adopt(recording, t, y)
             elif verdict is not None:
                 self.give_up(Refusal(*DISAGREES))
+
+    def _cost(self, recording: Recording) -> float:
+        """Return that of a path more, in first paths."""
+        size: float = recording.tape.size() + OVERHEAD
+        self._unit = self._unit or size
+        return size / self._unit
+
+    def _covers(self, recording: Recording, t: float, y: Array) -> bool:
+        return not recording.branched or self.run(recording.values, t, y)[-1] != 0
+
+    def _adopt(self, recording: Recording, t: float, y: Array) -> None:
+        self._use(recording)
+        if len(recording.conditions) >= MANY_BRANCHES and not (
+            self._covers(recording, t, y * (1 + NUDGE))
+            or self._covers(recording, t, y * (1 - NUDGE))
+        ):
+            self.give_up(Refusal(*TOO_MANY))
 
     def _use(self, recording: Recording) -> None:
         self.recording, self.version = recording, self.version + 1

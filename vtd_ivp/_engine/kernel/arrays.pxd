@@ -5,6 +5,7 @@ from .lanes cimport index_t, pattern_t
 cdef double *data_of(object array) except NULL
 cdef object new_array(index_t rows, index_t columns, bint is_complex)
 cdef index_t length_of(object array, int axis) except -1
+cdef object as_time(double t)
 cdef object as_reals(object values)
 cdef object vector_of(const double *values, index_t n, index_t stride)
 cdef object rows_of(const double *stages, index_t n, int width, int rows)

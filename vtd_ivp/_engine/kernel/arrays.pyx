@@ -28,6 +28,18 @@ cdef extern from *:
     """
     const index_t SMALLEST_BLOCK
 
+cdef extern from "numpy/arrayscalars.h":
+    """
+    static PyObject *new_float64(double value)
+    {
+        PyObject *scalar = PyArrayScalar_New(Double);
+        if (scalar)
+            PyArrayScalar_ASSIGN(scalar, Double, value);
+        return scalar;
+    }
+    """
+    object new_float64(double value)
+
 
 cdef double *data_of(object array) except NULL:
     """Point into a contiguous array that the caller keeps alive."""
@@ -116,6 +128,11 @@ cdef int read_exact(object value, bint is_complex, index_t rows, index_t columns
             memcpy(<char *>out + (i * columns + j) * size,
                    data + i * strides[0] + j * strides[ndim - 1], size)
     return 1
+
+
+cdef object as_time(double t):
+    """Repeat the function of this name in `_problem/rhs.py`."""
+    return new_float64(t) if t else <object>t
 
 
 cdef object as_reals(object values):

@@ -5,7 +5,7 @@ from cpython.float cimport PyFloat_AS_DOUBLE
 from libc.math cimport NAN
 from libc.string cimport memcpy, memset
 
-from .arrays cimport data_of, new_array, read_exact, read_vector, vector_of
+from .arrays cimport as_time, data_of, new_array, read_exact, read_vector, vector_of
 from .interpreter cimport Machine, collect
 from .lanes cimport BLOCK
 
@@ -82,11 +82,10 @@ cdef class PythonFunction(Function):
         argument = new_array(self.size, self.columns, not self.real)
         memcpy(data_of(argument), y, self.n * sizeof(double))
         try:
-            value = self.fun(t, argument)
+            value = self.fun(as_time(t), argument)
         except Exception as error:
-            if excuse(self.rhs, error, out, self.n):
-                return 0
-            raise
+            memcpy(data_of(argument), y, self.n * sizeof(double))
+            return read_vector(self.rhs.recover(error, t, argument), out, self.n)
         if not (read_exact(value, not self.real, self.size, 1, out) or self.read_floats(value, out)
                 or self.read_numbers(value, out)):
             read_vector(self.rhs.convert(value), out, self.n)

@@ -16,10 +16,10 @@
 /* `_trace/tape/operations.py` says what they do. A product may be joined to the sum that takes it,
  * with c as the other term. Calls are told apart by their signatures. */
 #define OPERATIONS(X) \
-    X(ADD) X(SUBTRACT) X(MULTIPLY) X(DIVIDE) X(NEGATE) X(PRODUCT) X(SELECT) X(LARGER) X(LOOKUP) \
+    X(ADD) X(SUBTRACT) X(MULTIPLY) X(DIVIDE) X(NEGATE) X(PRODUCT) X(SELECT) X(BELOW) X(LOOKUP) \
     X(REMAINDER) X(ABS) X(MAX) X(MIN) X(LESS) X(AT_MOST) X(EQUAL) X(FLOOR) X(ROUND) X(QUOTIENT) \
     X(SEARCH) X(PLUS_PRODUCT) X(MINUS_PRODUCT) X(PRODUCT_MINUS) \
-    X(SQRT) X(LIBM_1) X(LIBM_2) X(SPECIAL_1) X(SPECIAL_2)
+    X(SQRT) X(LIBM_1) X(LIBM_2) X(SPECIAL_1) X(SPECIAL_2) X(MATRIX) X(PYTHON)
 #define AS_CODE(name) OP_##name,
 #define AS_TEXT(name) #name " "
 enum { OPERATIONS(AS_CODE) };
@@ -29,6 +29,13 @@ typedef struct {
     int op, out, a, b, c; /* offsets into the registers; with a table, c is its length */
     const void *object;   /* a table or a function */
 } instruction_t;
+
+/* The results of a product stand side by side, from the instruction's `out` on. */
+typedef struct {
+    int rows, columns;
+    const int *inputs; /* offsets into the registers */
+    const double *entries;
+} matrix_t;
 
 typedef double (*libm_1)(double);
 typedef double (*libm_2)(double, double);
@@ -64,6 +71,28 @@ static inline double look_up(const double *table, int length, double index)
     return table[(int)index + ((int)index < 0 ? length : 0)];
 }
 
+WIDE static void multiply_matrix(const matrix_t *m, const double *registers, double *out)
+{
+    /* Four rows at a time share the loads of the inputs; the last row makes up the number. */
+    for (int i = 0; i < m->rows; i += 4) {
+        const double *rows[4];
+        lanes low[4], high[4];
+        EACH(k, 4) {
+            rows[k] = m->entries + (index_t)MIN(i + k, m->rows - 1) * m->columns;
+            low[k] = high[k] = all(0.0);
+        }
+        EACH(j, m->columns) {
+            const double *x = registers + m->inputs[j];
+            EACH(k, 4) {
+                low[k] = plus_product(low[k], all(rows[k][j]), LOW(x));
+                high[k] = plus_product(high[k], all(rows[k][j]), HIGH(x));
+            }
+        }
+        EACH(k, MIN(4, m->rows - i))
+            LOW(out + (i + k) * BLOCK) = low[k], HIGH(out + (i + k) * BLOCK) = high[k];
+    }
+}
+
 #define VECTORS(operation) { \
         lanes low = operation(LOW(a), LOW(b)), high = operation(HIGH(a), HIGH(b)); \
         LOW(out) = low, HIGH(out) = high; \
@@ -73,26 +102,36 @@ static inline double look_up(const double *table, int length, double index)
         product = times(HIGH(a), HIGH(b)), c = HIGH(registers + i->c); \
         HIGH(out) = (expression), LOW(out) = low; \
     } break
-/* Through copies, since `out` may be an operand and the compiler would not use vectors. */
-#define ALL_LANES(expression) { \
-        double result[BLOCK]; \
-        EACH(l, BLOCK) { \
-            double x = a[l], y = b[l]; \
-            result[l] = (expression); \
-            (void)y; \
-        } \
-        EACH(l, BLOCK) out[l] = result[l]; \
+/* A choice among x, y, z, one and zero, by masks: compilers make branches of the scalar form. */
+#if defined(__GNUC__) && !defined(VTD_PLAIN_LANES)
+#define CHOOSE(test, yes, no) \
+    for (int l = 0; l < BLOCK; l += LANES) { \
+        lanes x = LOW(a + l), y = LOW(b + l), z = LOW(registers + i->c + l); \
+        lanes zero = all(0.0), one = all(1.0); \
+        lane_bits mask = (lane_bits)(test); \
+        LOW(out + l) = (lanes)((mask & (lane_bits)(yes)) | (~mask & (lane_bits)(no))); \
+        (void)y, (void)z, (void)zero, (void)one; \
     } break
+#else
+#define CHOOSE(test, yes, no) \
+    EACH(l, BLOCK) { \
+        double x = a[l], y = b[l], z = registers[i->c + l], zero = 0, one = 1; \
+        out[l] = (test) ? (yes) : (no); \
+        (void)y, (void)z, (void)zero, (void)one; \
+    } break
+#endif
 #define USED_LANES(expression) { \
         EACH(l, used) out[l] = (expression); \
         for (int l = used; l < BLOCK; l++) \
             out[l] = out[0]; \
     } break
 
-/* Costly operations are carried out in the first `used` lanes only. */
-UNFUSED static void interpret(const instruction_t *code, index_t count, double *registers, int used)
+/* Costly operations are carried out in the first `used` lanes only. Return the end, or the
+ * first instruction that is left to Python. */
+UNFUSED static const instruction_t *interpret(const instruction_t *i, const instruction_t *end,
+                                              double *registers, int used)
 {
-    for (const instruction_t *i = code; i < code + count; i++) {
+    for (; i < end; i++) {
         const double *a = registers + i->a, *b = registers + i->b;
         double *out = registers + i->out;
         switch (i->op) {
@@ -103,20 +142,16 @@ UNFUSED static void interpret(const instruction_t *code, index_t count, double *
         case OP_ADD: VECTORS(plus);
         case OP_SUBTRACT: VECTORS(minus);
         case OP_DIVIDE: VECTORS(over);
-        case OP_NEGATE: ALL_LANES(-x);
-        case OP_PRODUCT: ALL_LANES((x == 0 ? 0 : y) * (y == 0 ? 0 : x));
-        case OP_SELECT: {
-            double c[BLOCK];
-            EACH(l, BLOCK) c[l] = registers[i->c + l];
-            ALL_LANES(x != 0 ? y : c[l]);
-        }
-        case OP_LARGER: ALL_LANES(fabs(x) > fabs(y) ? 1.0 : 0.0);
-        case OP_ABS: ALL_LANES(fabs(x));
-        case OP_MAX: ALL_LANES((x != x) | (x > y) ? x : y);
-        case OP_MIN: ALL_LANES((x != x) | (x < y) ? x : y);
-        case OP_LESS: ALL_LANES(x < y ? 1.0 : 0.0);
-        case OP_AT_MOST: ALL_LANES(x <= y ? 1.0 : 0.0);
-        case OP_EQUAL: ALL_LANES(x == y ? 1.0 : 0.0);
+        case OP_NEGATE: CHOOSE(one == one, -x, x);
+        case OP_PRODUCT: CHOOSE((x == zero) | (y == zero), zero, x * y);
+        case OP_SELECT: CHOOSE(x != zero, y, z);
+        case OP_ABS: CHOOSE(x <= zero, zero - x, x);
+        case OP_MAX: CHOOSE((x != x) | (x > y), x, y);
+        case OP_MIN: CHOOSE((x != x) | (x < y), x, y);
+        case OP_BELOW:
+        case OP_LESS: CHOOSE(x < y, one, zero);
+        case OP_AT_MOST: CHOOSE(x <= y, one, zero);
+        case OP_EQUAL: CHOOSE(x == y, one, zero);
         case OP_FLOOR: USED_LANES(floor(a[l]));
         case OP_ROUND: USED_LANES(nearbyint(a[l]));
         case OP_SQRT: USED_LANES(a[l] >= 0 ? sqrt(a[l]) : NAN);
@@ -128,8 +163,11 @@ UNFUSED static void interpret(const instruction_t *code, index_t count, double *
         case OP_LIBM_2: USED_LANES(((libm_2)i->object)(a[l], b[l]));
         case OP_SPECIAL_1: USED_LANES(((special_1)i->object)(a[l], 0));
         case OP_SPECIAL_2: USED_LANES(((special_2)i->object)(a[l], b[l], 0));
+        case OP_MATRIX: multiply_matrix((const matrix_t *)i->object, registers, out); break;
+        case OP_PYTHON: return i;
         }
     }
+    return end;
 }
 
 /* Fill n registers with y[c], plus a block of each row of `data` if that is given. */
@@ -172,6 +210,6 @@ UNFUSED static int collect(index_t n, const double *registers, const int *offset
 
 #undef VECTORS
 #undef JOINED
-#undef ALL_LANES
+#undef CHOOSE
 #undef USED_LANES
 #endif

@@ -9,7 +9,13 @@ cdef extern from "interpreter.h" nogil:
     ctypedef struct instruction_t:
         int op, out, a, b, c
         const void *object
-    void interpret(const instruction_t *code, index_t count, double *registers, int used)
+    ctypedef struct matrix_t:
+        int rows, columns
+        const int *inputs
+        const double *entries
+
+    const instruction_t *interpret(const instruction_t *first, const instruction_t *end,
+                                   double *registers, int used)
     void spread(index_t n, const double *y, const double *data, int width, double *out)
     int collect(index_t n, const double *registers, const int *offsets, int used, double *out,
                 int width)
@@ -31,9 +37,11 @@ cdef class Registers:
 @cython.final
 cdef class Program:
     cdef readonly index_t size
+    cdef readonly index_t products, calls  # entries of matrices, and calls into Python, in a run
     cdef bint certain  # whether the last output is always 1
     cdef Memory memory
     cdef list tables
+    cdef dict routines  # by node: the routine, its inputs, and its readers with their registers
     # The first `hoisted` instructions depend on the parameters alone.
     cdef instruction_t *code
     cdef index_t hoisted, input_count, parameter_count, constant_count, output_count, register_count
@@ -42,6 +50,8 @@ cdef class Program:
 
     cdef int count(self, Tape tape, int *uses) except -1
     cdef int write(self, Tape tape, int node, Registers registers, instruction_t *out) except -1
+    cdef int write_call(self, Tape tape, int node, Registers registers, instruction_t *out) except -1
+    cdef int place_part(self, Tape tape, int node, Registers registers) except -1
 
 
 @cython.final
@@ -52,8 +62,10 @@ cdef class Machine:
     cdef index_t room
 
     cpdef load(self, Program program, p)
-    cdef void run(self, double t, const double *y) noexcept
-    cdef void run_block(self, const double *times, const double *y, const double *data, int width,
-                        int used) noexcept
+    cdef int execute(self, Program program, index_t first, index_t last, int used) except -1
+    cdef int call(self, tuple call, const double *live, int used) except -1
+    cdef int run(self, double t, const double *y) except -1
+    cdef int run_block(self, const double *times, const double *y, const double *data, int width,
+                       int used) except -1
     cdef bint read(self, index_t count, double *out) noexcept
     cdef double *output(self, index_t index) noexcept

@@ -5,6 +5,7 @@ from cpython.pycapsule cimport PyCapsule_GetName, PyCapsule_GetPointer
 from libc cimport math
 from libc.string cimport memcpy
 
+from ..._trace.tape.routines cimport Matrix, Reader, result_of
 from .arrays cimport as_reals, data_of, length_of, new_array
 from .lanes cimport BLOCK
 
@@ -13,6 +14,7 @@ from ..._trace.tape import operations
 cdef dict CODES = {name: code for code, name in enumerate(OPERATION_NAMES.decode().split())}
 cdef list TRANSLATED = [CODES.get(name, -1) for name in operations.NAMES]
 cdef int CONSTANT = operations.CONSTANT, OBJECT = operations.OBJECT, CALL = operations.CALL
+cdef int JOIN = operations.JOIN, APPLY = operations.APPLY, PART = operations.PART
 cdef int ADD = operations.ADD, SUBTRACT = operations.SUBTRACT, MULTIPLY = operations.MULTIPLY
 cdef int PLUS_PRODUCT = CODES["PLUS_PRODUCT"], MINUS_PRODUCT = CODES["MINUS_PRODUCT"]
 cdef int PRODUCT_MINUS = CODES["PRODUCT_MINUS"]
@@ -91,7 +93,7 @@ cdef class Program:
         for node in outputs:
             registers.uses[node] = KEPT
         self.count(tape, registers.uses)
-        self.memory, self.tables, late = Memory(), [], self.hoisted
+        self.memory, self.tables, self.routines, late = Memory(), [], {}, self.hoisted
         self.code = <instruction_t *>self.memory.doubles(self.size * sizeof(instruction_t) // 8 + 1)
         self.constants = self.memory.doubles(self.constant_count)
         self.input_count, self.parameter_count = len(inputs), tape.m
@@ -102,7 +104,10 @@ cdef class Program:
                 self.constants[registers.count - self.input_count - tape.m] = tape.values[node]
                 registers.fix(node)
         for node in range(tape.size()):
-            if not registers.uses[node] or tape.op(node) <= OBJECT:
+            if not registers.uses[node] or tape.op(node) <= OBJECT or tape.op(node) == JOIN:
+                continue
+            if tape.op(node) == PART:
+                self.place_part(tape, node, registers)
                 continue
             if not tape.flags(node) & VARYING:
                 self.write(tape, node, registers, self.code + early)
@@ -123,9 +128,10 @@ cdef class Program:
         cdef int node, slot
         for node in range(tape.size() - 1, -1, -1):
             if uses[node] and tape.op(node) > OBJECT:
-                self.size += 1
-                self.hoisted += not tape.flags(node) & VARYING
-                for slot in range(3):
+                written = tape.op(node) != JOIN and tape.op(node) != PART
+                self.size += written
+                self.hoisted += written and not tape.flags(node) & VARYING
+                for slot in range(3):  # nothing reads those of a JOIN, so they keep their registers
                     uses[tape.operand(node, slot)] += 1
             elif uses[node] and tape.op(node) == CONSTANT:
                 self.constant_count += 1
@@ -133,6 +139,8 @@ cdef class Program:
 
     cdef int write(self, Tape tape, int node, Registers registers, instruction_t *out) except -1:
         cdef int last = tape.operand(node, 2)
+        if tape.op(node) == APPLY:
+            return self.write_call(tape, node, registers, out)
         out.op = TRANSLATED[tape.op(node)]
         out.a, out.b = registers.read(tape.operand(node, 0)), registers.read(tape.operand(node, 1))
         if tape.op(node) == CALL:
@@ -143,6 +151,33 @@ cdef class Program:
         else:
             out.c = registers.read(last)
         out.out = registers.take(node) if tape.flags(node) & VARYING else registers.fix(node)
+        return 0
+
+    cdef int write_call(self, Tape tape, int node, Registers registers, instruction_t *out) except -1:
+        routine = tape.values[tape.operand(node, 2)]
+        inputs = [registers.offsets[<int>each] for each in tape.inputs(node)]
+        self.routines[node] = routine, inputs, []
+        out.op, out.b, out.c = CODES["PYTHON"], registers.offsets[tape.operand(node, 1)], node
+        if type(routine) is not Matrix:
+            self.calls += (tape.flags(node) & VARYING) != 0
+            return 0
+        cdef matrix_t *matrix = <matrix_t *>self.memory.doubles(sizeof(matrix_t) // 8 + 1)
+        matrix.rows, matrix.columns = routine.entries.shape
+        matrix.inputs = <int *>self.memory.view(inputs, "intc")
+        matrix.entries = <double *>self.memory.view(routine.entries, float)
+        out.op, out.object, out.out = CODES["MATRIX"], matrix, registers.fix(node)
+        registers.count += matrix.rows - 1
+        self.products += routine.entries.size
+        return 0
+
+    cdef int place_part(self, Tape tape, int node, Registers registers) except -1:
+        cdef int call = tape.operand(node, 0)
+        reader, (routine, _, readers) = tape.values[tape.operand(node, 2)], self.routines[call]
+        if type(routine) is Matrix:
+            registers.offsets[node] = registers.offsets[call] + BLOCK * reader.steps[0][1]
+            registers.uses[node] = KEPT
+        else:
+            readers.append((reader, registers.fix(node)))
         return 0
 
 
@@ -182,23 +217,45 @@ cdef class Machine:
         if program is not before:
             spread(program.constant_count, program.constants, NULL, 0,
                    fixed + program.parameter_count * BLOCK)
-        interpret(program.code, program.hoisted, self.registers, 1)
+        self.execute(program, 0, program.hoisted, 1)
         self.program = program
 
-    cdef void run(self, double t, const double *y) noexcept:
+    cdef int execute(self, Program program, index_t first, index_t last, int used) except -1:
+        cdef const instruction_t *end = program.code + last
+        cdef const instruction_t *at = interpret(program.code + first, end, self.registers, used)
+        while at != end:
+            self.call(program.routines[at.c], self.registers + at.b, used)
+            at = interpret(at + 1, end, self.registers, used)
+        return 0
+
+    cdef int call(self, tuple call, const double *live, int used) except -1:
+        cdef double *registers = self.registers
+        cdef Reader reader
+        cdef int lane, offset, other
+        routine, inputs, readers = call
+        for lane in range(used):
+            result = None
+            if live[lane]:
+                result = result_of(routine, [registers[offset + lane] for offset in inputs])
+            for reader, offset in readers:
+                registers[offset + lane] = reader.read(result) if live[lane] else 0
+                for other in range(used, BLOCK):
+                    registers[offset + other] = registers[offset]
+        return 0
+
+    cdef int run(self, double t, const double *y) except -1:
         cdef Program program = self.program
         spread(1, &t, NULL, 0, self.registers)
         spread(program.input_count - 1, y, NULL, 0, self.registers + BLOCK)
-        interpret(program.code + program.hoisted, program.size - program.hoisted, self.registers, 1)
+        return self.execute(program, program.hoisted, program.size, 1)
 
-    cdef void run_block(self, const double *times, const double *y, const double *data, int width,
-                        int used) noexcept:
+    cdef int run_block(self, const double *times, const double *y, const double *data, int width,
+                       int used) except -1:
         """Run at y plus each of the first stages of `data`."""
         cdef Program program = self.program
         memcpy(self.registers, times, BLOCK * sizeof(double))
         spread(program.input_count - 1, y, data, width, self.registers + BLOCK)
-        interpret(program.code + program.hoisted, program.size - program.hoisted, self.registers,
-                  used)
+        return self.execute(program, program.hoisted, program.size, used)
 
     cdef bint read(self, index_t count, double *out) noexcept:
         """Copy the first outputs of `run`, and tell whether they are finite."""

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 
-from .arrays cimport read_exact, read_vector, vector_of
+from .arrays cimport as_time, read_exact, read_vector, vector_of
 from .functions cimport excuse
 from .interpreter cimport Machine
 from .lanes cimport row_columns
@@ -53,7 +53,7 @@ cdef class DenseCalls(Source):
         cdef index_t n = self.pattern.n
         self.stats.njev += 1
         try:
-            value = self.jacobian.function(t, vector_of(y, n, 1))
+            value = self.jacobian.function(as_time(t), vector_of(y, n, 1))
         except Exception as error:
             if excuse(self.jacobian.rhs, error, out, n * n):
                 return 0

@@ -9,15 +9,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ..tape.operations import LONG_TABLE, LOOKUP
-from .elementwise import as_number, from_numpy, rule_of
-from .kinds import COMPLEXES, NUMPY, TRUTH, TRUTHS
-from .refusal import WHOLE_ARRAYS, Refusal
+from ..tape.tape import TooLong
+from .elementwise import as_number, from_numpy, is_known, rule_of
+from .kinds import COMPLEXES, NUMPY, TRUTH, TRUTHS, StandIn
+from .path import Path
+from .refusal import WHOLE_ARRAYS, Refusal, Unsuited
 from .value import Complex, Symbol, Value, make, select
 
 # On a state this large, recording operations on this many entries costs more than it can gain.
@@ -31,22 +34,18 @@ LARGEST_CONVERTED = 20_000
 OPERATORS = {np.add, np.subtract, np.multiply, np.negative, np.divide}
 # These change even a single entry when they reduce it, which a loop over objects would not.
 FROM_IDENTITY = {np.hypot, np.logical_and, np.logical_or, np.logical_xor}
+NEUTRAL = {"order", "subok", "like", "device", "casting"}
+# A library's code may branch this often on three numbers, as a sort does, and not at all on more.
+FEW_BRANCHES = 4
 # The module `functions` enters here what it has rules for, and what needs none.
 RULES: dict[Any, Callable[..., Any]] = {}
 MAKERS: dict[Any, Callable[..., Any]] = {}  # these also serve when no symbol is in sight
 STRUCTURAL: set[Any] = set()
 
 
-class StandIn:
-    """Takes the place of something in the user's function."""
-
-    __slots__ = ()
-    _real: Any
-
-
 def real(thing: Any) -> Any:
     """Return what a stand-in stands for."""
-    return thing._real if isinstance(thing, StandIn) else thing
+    return thing.for_library() if isinstance(thing, StandIn) else thing
 
 
 def bare(thing: Any) -> Any:
@@ -60,15 +59,21 @@ def bare(thing: Any) -> Any:
 
 def has_symbols(thing: Any) -> bool:
     """Tell whether there is a symbol in something."""
+    return path_of(thing) is not None
+
+
+def path_of(thing: Any) -> Path | None:
+    """Return the path of the symbols in something, if it has any."""
     if isinstance(thing, ndarray):
         thing = thing.view(ndarray)
-        return thing.dtype.hasobject and has_symbols(thing.ravel().tolist())
-    if isinstance(thing, SEQUENCES):
-        for entry in thing:  # noqa: SIM110  (a compiled function can have no generator)
-            if type(entry) is not float and has_symbols(entry):
-                return True
-        return False
-    return isinstance(thing, Symbol)
+        thing = thing.flat if thing.dtype.hasobject else ()
+    elif not isinstance(thing, SEQUENCES):
+        return thing.path if isinstance(thing, Symbol) else None
+    for entry in thing:
+        path = None if type(entry) is float else path_of(entry)
+        if path is not None:
+            return path
+    return None
 
 
 def constant(thing: Any) -> Any:
@@ -153,10 +158,10 @@ def _loop(ufunc: np.ufunc) -> np.ufunc:
 
 def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, Any]) -> Any:
     """Serve ``__array_ufunc__``."""
-    if method == "__call__" and not options and len(inputs) == ufunc.nin:
+    if method == "__call__" and not options and len(inputs) == ufunc.nin and is_known(ufunc):
         first, last = inputs[0], inputs[-1]
         scalars = isinstance(first, SCALARS) and isinstance(last, SCALARS)
-        if scalars and (isinstance(first, Symbol) or isinstance(last, Symbol)):
+        if scalars and (type(first) is Value or type(last) is Value):
             return rule_of(ufunc)(*inputs)
     if method == "at":
         require_writable(inputs[0])
@@ -166,27 +171,26 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, An
     if method == "__call__":
         inputs, out = inputs[: ufunc.nin], inputs[ufunc.nin :] if out is None else out
         mask = options.pop("where", True)
-    if not has_symbols(inputs):
+    path = path_of(inputs)
+    if path is None:
         result = adopt(getattr(ufunc, method)(*constant(inputs), **_constants(options)))
     elif ufunc in RULES:
         result = RULES[ufunc](*inputs)
     else:
-        operands = [objects(each) for each in inputs]
-        _require_worthwhile(operands)
-        result = adopt(_on_objects(ufunc, method, operands, options))
+        operands, result = [objects(each) for each in inputs], NotImplemented
+        if path.tape.n >= LARGE_STATE and max([each.size for each in operands]) >= WHOLE_ARRAY:
+            raise Refusal("it has operations on thousands of components at once", WHOLE_ARRAYS)
+        if is_known(ufunc):
+            with suppress(NotImplementedError):
+                result = adopt(_on_objects(ufunc, method, operands, dict(options)))
+        if result is NotImplemented:
+            function = ufunc if method == "__call__" else getattr(ufunc, method)
+            result = path.numpy.opaque(function, inputs, options)
     out = out[0] if isinstance(out, tuple) and out else out
     if not isinstance(out, ndarray):
         return result
     out[...] = result if mask is True else each(select, mask, result, out)
     return out
-
-
-def _require_worthwhile(operands: list[Any]) -> None:
-    for operand in operands:
-        if operand.size >= WHOLE_ARRAY and operand.dtype.hasobject:
-            symbol = next((entry for entry in operand.flat if isinstance(entry, Symbol)), None)
-            if symbol is not None and symbol.path.tape.n >= LARGE_STATE:
-                raise Refusal("it has operations on thousands of components at once", WHOLE_ARRAYS)
 
 
 def _on_objects(ufunc: np.ufunc, method: str, operands: Any, options: dict[str, Any]) -> Any:
@@ -211,25 +215,65 @@ def _constants(options: dict[str, Any]) -> dict[str, Any]:
 
 def call(function: Any, args: Any, options: dict[str, Any]) -> Any:
     """Serve ``__array_function__``, and calls of whatever else NumPy and SciPy offer."""
+    if function in MAKERS or function in RULES:
+        options = _telling(options)
     if function in MAKERS:
         return MAKERS[function](*args, **options)
-    symbolic = has_symbols([args, list(options.values())])
-    if symbolic and function in RULES:
-        out = options.pop("out", None)
-        result = RULES[function](*args, **options)
-        if out is None:
-            return result
-        out[...] = result
-        return out
-    if not symbolic and function not in STRUCTURAL:
-        return adopt(function(*constant(args), **_constants(options)))
-    # What such code cannot do with symbols it raises, so it may be tried.
-    options = {name: _operand(option) for name, option in options.items()}
-    return adopt(function(*map(_operand, args), **options))
+    path = path_of([args, list(options.values())])
+    if path is None:
+        plain = bare if function in STRUCTURAL else constant
+        return adopt(function(*plain(args), **{name: plain(options[name]) for name in options}))
+    out = options.pop("out", None)
+    result = _attempt(path, function, args, _telling(options))
+    if result is NotImplemented:
+        result = path.numpy.opaque(function, args, options)
+    if out is None:
+        return result
+    out[...] = result
+    return out
+
+
+def _telling(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the options without those that change no value."""
+    return {name: options[name] for name in options if name not in NEUTRAL or options[name] == "F"}
+
+
+def _attempt(path: Path, function: Any, args: Any, options: dict[str, Any]) -> Any:
+    """Run a rule or a library's own code on symbols, or return NotImplemented if it cannot."""
+    rule, patience = RULES.get(function), path.patience
+    if real(options.get("dtype")) in (float, np.float64):
+        del options["dtype"]
+    try:
+        if rule is not None:
+            return rule(*args, **options)
+        few = patience < 0 and len(args) > 0 and isinstance(args[0], ndarray) and args[0].size <= 3
+        path.patience = FEW_BRANCHES if few else 0
+        named = {name: _operand(options[name]) for name in options}
+        return adopt(function(*map(_operand, args), **named))
+    except (TooLong, MemoryError):
+        raise
+    except (Unsuited, Exception):  # an error of the user's comes again in the call with floats
+        return NotImplemented
+    finally:
+        path.patience = patience
 
 
 def _operand(thing: Any) -> Any:
     return objects(thing) if isinstance(thing, Symbol) else bare(thing)
+
+
+def attribute(symbol: Symbol, name: str) -> Any:
+    """Return an attribute that NumPy's scalars share with its arrays."""
+    found = getattr(as_array(symbol), name)
+    return partial(_on_scalar, found) if callable(found) else _scalar(found)
+
+
+def _on_scalar(method: Any, *args: Any, **options: Any) -> Any:
+    return _scalar(method(*args, **options))
+
+
+def _scalar(thing: Any) -> Any:
+    return thing[()] if isinstance(thing, ndarray) and thing.ndim == 0 else thing
 
 
 def require_writable(array: np.ndarray) -> None:
@@ -256,6 +300,7 @@ def pick(table: Any, index: Value, profile: bool = True) -> Any:
         index, result = select(index < 0, index + len(rows), index), math.nan
         for place, entry in enumerate(rows):
             result = select(index == place, entry, result)
+        path.require_finite(select((index >= 0) & (index < len(rows)), 0.0, math.nan).node)
         return result
     rows = constant(rows.view(Array))
     if rows.dtype.kind == "c":
@@ -366,7 +411,12 @@ class Array(ndarray):
     imag = property(_method(np.imag))
     clip, dot, mean, round = map(_method, (np.clip, np.dot, np.mean, np.round))
     any, all, std, var = map(_method, (np.any, np.all, np.std, np.var))
-    searchsorted = _method(np.searchsorted)
+    searchsorted, argmin, argmax = map(_method, (np.searchsorted, np.argmin, np.argmax))
+    argsort, cumsum = map(_method, (np.argsort, np.cumsum))
+
+    def sort(self, *args: Any, **options: Any) -> None:
+        """As for an ndarray."""
+        self[...] = call(np.sort, (self, *args), options)
 
 
 def adopt_view(array: np.ndarray) -> Array:

@@ -6,9 +6,13 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ..tape.operations import MOVING
 from .arrays import pick
 from .refusal import side_effect
-from .value import Value
+from .tables import searchsorted
+from .value import Value, select
+
+NUMBERS = {float, int, np.float64, np.int64}
 
 
 def _refuse(container: Any, *args: Any, **options: Any) -> NoReturn:
@@ -50,3 +54,28 @@ class FrozenDict(dict):
     __setitem__ = __delitem__ = __ior__ = _refuse
     update = setdefault = pop = popitem = clear = _refuse
     __copy__ = dict.copy
+
+    def _table(self, key: Any) -> tuple[Value, Any] | None:
+        """Return whether a symbol is among numbers as keys, and its number, without a branch."""
+        numbers = type(key) is Value and {*map(type, [*self, *self.values()])} <= NUMBERS
+        if not (numbers and self and not key.path.tape.flags(key.node) & MOVING):
+            return None
+        keys, values = np.array(sorted(self.items()), float).T
+        place = searchsorted(keys[1:], key, "right")
+        return pick(keys, place, False) == key, pick(values, place, False).like(0)
+
+    def __getitem__(self, key: Any) -> Any:
+        found = self._table(key)
+        if found is None:
+            return dict.__getitem__(self, key)
+        key.path.require_finite(select(found[0], 0.0, np.nan).node)
+        return found[1]
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        """As for a dict."""
+        found = self._table(key) if type(default) in (*NUMBERS, Value) else None
+        return dict.get(self, key, default) if found is None else select(*found, default)
+
+    def __contains__(self, key: Any) -> bool:
+        found = self._table(key)
+        return dict.__contains__(self, key) if found is None else bool(found[0])

@@ -11,9 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..tape.operations import LIBM, MAX, MIN, special_function
+from ..tape.operations import BELOW, LIBM, MAX, MIN, special_function
 from .kinds import COMPLEXES, NUMPY, TRUTH
-from .refusal import KNOWN_FUNCTIONS, Refusal
 from .value import Complex, Symbol, Value, as_complex, lift, select
 
 Rule = Callable[..., Any]
@@ -21,6 +20,11 @@ Rule = Callable[..., Any]
 
 def _binary(op: int, a: Any, b: Any) -> Any:
     return a.binary(op, b, False) if type(a) is Value else b.binary(op, a, True)
+
+
+def below(a: Any, b: Any) -> Any:
+    """Return ``a < b``, for a choice across which the result is smooth or is watched itself."""
+    return _binary(BELOW, a, b) if type(a) is Value or type(b) is Value else a < b
 
 
 def _truth(a: Any) -> Any:
@@ -36,7 +40,16 @@ def _sign(a: Any) -> Any:
 
 
 def _log_sum(a: Any, b: Any) -> Any:
-    return _binary(MAX, a, b) + np.log1p(np.exp(-abs(a - b)))
+    high, low = select(below(a, b), b, a), select(below(a, b), a, b)
+    return high + np.log1p(np.exp(select(low == -math.inf, low, low - high)))
+
+
+def like_python(op: int, a: Any, b: Any) -> Any:
+    """Return ``max(a, b)`` or ``min(a, b)``, which is `a` if either is NaN."""
+    if type(a) is not Value and type(b) is not Value:
+        return max(a, b) if op == MAX else min(a, b)
+    result = select(b == b, _binary(op, a, b), a)
+    return result.like(result.kind & NUMPY) if type(result) is Value else result
 
 
 RULES: dict[Any, Rule] = {
@@ -65,7 +78,7 @@ RULES: dict[Any, Rule] = {
     np.floor: math.floor,
     np.ceil: math.ceil,
     np.trunc: math.trunc,
-    np.rint: round,
+    np.rint: lambda a: round(a, 0),
     np.sign: _sign,
     np.logaddexp: _log_sum,
     np.maximum: partial(_binary, MAX),
@@ -102,35 +115,33 @@ COMPLEX_RULES: dict[Any, Rule] = {
 }
 
 
-def _unknown(ufunc: np.ufunc, where: str) -> Refusal:
-    return Refusal(f"`{ufunc.__name__}` is not among the known functions{where}", KNOWN_FUNCTIONS)
-
-
 def _call(ufunc: np.ufunc, a: Any, b: Any = 0.0) -> Any:
     path = a.path if isinstance(a, Symbol) else b.path
     first = lift(path, a)
     if first is not None and not isinstance(b, (Complex, *COMPLEXES)):
         return first.call(ufunc, b)
     if ufunc not in COMPLEX_RULES:
-        raise _unknown(ufunc, " of complex numbers")
+        return NotImplemented
     return COMPLEX_RULES[ufunc](as_complex(path, a))
+
+
+@cache
+def is_known(ufunc: np.ufunc) -> bool:
+    """Tell whether a ufunc has a rule."""
+    return ufunc in RULES or ufunc in LIBM or special_function(ufunc) is not None
 
 
 @cache
 def rule_of(ufunc: np.ufunc) -> Rule:
     """Return what a ufunc does to scalars, of which any or none may be a symbol."""
-    rule = RULES.get(ufunc)
-    if rule is None:
-        if ufunc not in LIBM and special_function(ufunc) is None:
-            raise _unknown(ufunc, "")
-        rule = partial(_call, ufunc)
+    rule = RULES.get(ufunc) or partial(_call, ufunc)
 
     def apply(*operands: Any) -> Any:
         if not (isinstance(operands[0], Symbol) or isinstance(operands[-1], Symbol)):
             return ufunc(*operands).item()
         result = rule(*map(from_numpy, operands))
         if result is NotImplemented:
-            raise _unknown(ufunc, " of these arguments")
+            raise NotImplementedError(f"`{ufunc.__name__}` of these arguments")
         return result
 
     return apply

@@ -25,10 +25,12 @@ from .arrays import (
     real,
     require_writable,
 )
+from .elementwise import as_number, below
 from .value import Symbol, select
 
 
-def _array(copy: bool, least: int, thing: Any, dtype: Any = None, **options: Any) -> Any:
+def _array(copy: bool, least: int, /, thing: Any = None, dtype: Any = None, **options: Any) -> Any:
+    thing = options.get("object", options.get("a", thing))
     copy, least = options.pop("copy", copy), options.pop("ndmin", least)
     if type(thing) is Array:
         array = thing.copy() if copy else thing
@@ -53,15 +55,17 @@ def _blank(value: int, shape: Any, dtype: Any = None, order: Any = "C") -> Any:
     return _full(shape, value, float if dtype is None else dtype, order)
 
 
-def _full_like(a: Any, fill_value: Any, dtype: Any = None, *, shape: Any = None) -> Any:
+def _full_like(
+    a: Any, fill_value: Any, dtype: Any = None, *_: Any, shape: Any = None, **__: Any
+) -> Any:
     a = as_array(a)
     return _full(
         a.shape if shape is None else shape, fill_value, a.dtype if dtype is None else dtype
     )
 
 
-def _blank_like(value: int, a: Any, dtype: Any = None, *, shape: Any = None) -> Any:
-    return _full_like(a, value, dtype, shape=shape)
+def _blank_like(value: int, a: Any = None, *args: Any, prototype: Any = None, **rest: Any) -> Any:
+    return _full_like(prototype if a is None else a, value, *args, **rest)
 
 
 def _part(name: str, a: Any) -> Any:
@@ -102,6 +106,12 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
 
 
 def _reduce(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None, **options: Any) -> Any:
+    if "where" in options:
+        a = _where(
+            options.pop("where"),
+            a,
+            options.get("initial") if ufunc.identity is None else ufunc.identity,
+        )
     return ufunc.reduce(as_array(a).reshape(np.shape(bare(a)) or 1), axis, **options)
 
 
@@ -109,18 +119,32 @@ def _test(ufunc: np.ufunc, a: Any, axis: Any = None, **options: Any) -> Any:
     return _reduce(ufunc, as_array(a) != 0, axis, **options)
 
 
-def _accumulate(ufunc: np.ufunc, a: Any, axis: Any = None) -> Any:
+def _accumulate(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None) -> Any:
     return ufunc.accumulate(as_array(a).ravel() if axis is None else as_array(a), axis or 0)
 
 
-def _mean(a: Any, axis: Any = None, **options: Any) -> Any:
-    total = _reduce(np.add, a, axis, **options)
+def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
+    total = _reduce(np.add, a, axis, keepdims=keepdims)
     return total / (objects(a).size / objects(total).size)
 
 
-def _variance(a: Any, axis: Any = None, *, ddof: int = 0) -> Any:
-    total = _reduce(np.add, abs(as_array(a) - _mean(a, axis, keepdims=True)) ** 2, axis)
+def _variance(a: Any, axis: Any = None, *, ddof: int = 0, keepdims: bool = False) -> Any:
+    squares = abs(as_array(a) - _mean(a, axis, keepdims=True)) ** 2
+    total = _reduce(np.add, squares, axis, keepdims=keepdims)
     return total / (objects(a).size / objects(total).size - ddof)
+
+
+def _place(sign: int, a: Any, axis: Any = None) -> Any:
+    """Return the place of the first least entry of ``sign * a``."""
+    if axis is not None and as_array(a).ndim > 1:
+        return as_array([_place(sign, row, -1) for row in np.moveaxis(as_array(a), axis, -1)])
+    entries = [sign * as_number(entry) for entry in objects(a).flat]
+    best, place, total = entries[0], 0, sum(entries)
+    for index, entry in enumerate(entries):
+        new = below(entry, best)
+        best, place = select(new, entry, best), select(new, index, place)
+    total.path.require_finite(total.node)  # a NaN would win
+    return math.floor(place)
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
@@ -168,7 +192,8 @@ def _sinc(x: Any) -> Any:
     return each(lambda x: select(x == 0, 1.0, np.sin(math.pi * x) / (math.pi * x)), x)
 
 
-def _stacked(function: Any, parts: Any, *args: Any, **options: Any) -> Any:
+def _stacked(function: Any, parts: Any = None, *args: Any, **options: Any) -> Any:
+    parts = options.pop("arrays", options.pop("tup", parts))
     return as_array(function([objects(part) for part in parts], *args, **options))
 
 
@@ -182,7 +207,7 @@ _MAKERS: dict[Any, Any] = {
     **{f: partial(_blank, int(f is np.ones)) for f in (np.zeros, np.empty, np.ones)},
     **{f: partial(_blank_like, 0) for f in (np.zeros_like, np.empty_like)},
     np.ones_like: partial(_blank_like, 1),
-    np.fromiter: lambda entries, dtype, count=-1: _array(True, 1, list(entries), dtype),
+    np.fromiter: lambda iter, dtype, count=-1: _array(True, 1, list(iter), dtype),
     np.copyto: _copy_to,
     np.piecewise: _piecewise,
     np.isscalar: lambda a: isinstance(a, Symbol) or np.isscalar(a),
@@ -202,6 +227,11 @@ _RULES: dict[Any, Any] = {
     np.all: partial(_test, np.logical_and),
     np.count_nonzero: lambda a, axis=None: _reduce(np.add, as_array(a) != 0, axis),
     np.cumsum: partial(_accumulate, np.add),
+    np.cumprod: partial(_accumulate, np.multiply),
+    np.argmin: partial(_place, 1),
+    np.argmax: partial(_place, -1),
+    np.nonzero: _where,
+    np.flatnonzero: lambda a: _where(as_array(a).ravel())[0],
     np.mean: _mean,
     np.var: _variance,
     np.std: lambda *args, **options: np.sqrt(_variance(*args, **options)),
@@ -209,16 +239,16 @@ _RULES: dict[Any, Any] = {
     np.imag: partial(_part, "imag"),
     np.angle: lambda z: np.arctan2(_part("imag", z), _part("real", z)),
     **dict.fromkeys((np.round, np.around), lambda a, decimals=0: each(round, a, decimals)),
-    np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: abs(as_array(a) - b) <= atol + rtol * abs(b),
+    np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: (
+        abs(as_array(a) - b) <= atol + rtol * abs(as_array(b))
+    ),
     np.nan_to_num: _nan_to_num,
     **{f: partial(_stacked, f) for f in (np.stack, np.hstack, np.vstack, np.column_stack)},
     np.sinc: _sinc,
     np.gradient: _gradient,
     np.interp: tables.interp,
     np.searchsorted: tables.searchsorted,
-    np.digitize: lambda x, bins, right=False: tables.searchsorted(
-        bins, x, "left" if right else "right"
-    ),
+    np.digitize: tables.digitize,
     np.matmul: matrices.matmul,
     np.dot: matrices.dot,
     np.linalg.solve: matrices.solve,

@@ -5,27 +5,43 @@ from __future__ import annotations
 import bisect
 import builtins
 import cmath
+import inspect
 import math
-import sys
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial, reduce
-from types import FunctionType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import special
 
-from ..tape.operations import LIBM
-from ..tape.tape import TooLong
-from . import functions, matrices, tables  # noqa: F401  (`functions` enters NumPy's rules)
-from .arrays import Array, StandIn, apply_ufunc, as_array, call, each, has_symbols, objects, real
-from .elementwise import rule_of
-from .kinds import NUMPY, TRUTH
-from .refusal import KNOWN_FUNCTIONS, NEEDS_NUMBER, NO_EFFECTS, Refusal, side_effect
+from ..elementary import special
+from ..tape.operations import LIBM, MAX, MIN, MOVING
+from . import functions, matrices, opaque, tables  # noqa: F401  (`functions` enters NumPy's rules)
+from .arrays import (
+    MAKERS,
+    RULES,
+    Array,
+    apply_ufunc,
+    as_array,
+    call,
+    constant,
+    each,
+    has_symbols,
+    objects,
+    real,
+)
+from .elementwise import is_known, like_python, rule_of
+from .kinds import TRUTH, StandIn
+from .origin import NUMERICAL, is_from, module_of
+from .refusal import KNOWN_FUNCTIONS, NO_EFFECTS, Refusal, side_effect
 from .value import Complex, Symbol, Value, select
 
-NUMERICAL = {"numpy", "scipy", "pandas"}
-LIBRARIES = NUMERICAL | sys.stdlib_module_names
+if TYPE_CHECKING:
+    from .mirror import Mirror
+
+MATHEMATICAL = {"math", "cmath", "statistics"}
+PLAIN = {Value, Array, float, int, bool, str, type(None), np.float64}
 # What these modules do with symbols is right as it is.
 PURE = {"builtins", "operator", "_operator", "itertools", "functools", "_functools", "copy"}
 PURE |= {"collections", "typing", "numbers", "contextlib", "types", "dataclasses"}
@@ -54,22 +70,26 @@ def _extreme(function: Any, *args: Any, **options: Any) -> Any:
     entries = args[0] if len(args) == 1 else args
     if "key" in options or not has_symbols(entries):
         return function(*args, **options)
-    result = reduce(rule_of(np.maximum if function is max else np.minimum), map(scalar, entries))
-    return result.like(result.kind & NUMPY)
+    return reduce(partial(like_python, MAX if function is max else MIN), map(scalar, entries))
 
 
 def plain_type(thing: Any) -> type:
     """Return the type that something would have in a plain call."""
     if type(thing) is Value:
-        return {0: float, NUMPY: np.float64, TRUTH: bool, NUMPY | TRUTH: np.bool_}[thing.kind]
+        return opaque.CASTS[thing.kind]
     known = {Complex: np.complex128, Array: np.ndarray}.get(type(thing))
-    return known or type(real(thing))
+    return known or type(thing._real if isinstance(thing, StandIn) else thing)
 
 
 def _is_instance(thing: Any, kinds: Any) -> bool:
     if isinstance(kinds, tuple):
         return any(_is_instance(thing, kind) for kind in kinds)
-    return issubclass(plain_type(thing), real(kinds))
+    kinds = kinds._real if isinstance(kinds, StandIn) else kinds
+    answer = issubclass(plain_type(thing), kinds)
+    jumps = type(thing) is Value and not thing.path.tape.flags(thing.node) & MOVING
+    if jumps and not thing.kind & TRUTH and answer != issubclass(int, kinds):
+        raise Refusal("a recording does not tell whole numbers from floats", KNOWN_FUNCTIONS)
+    return answer
 
 
 def _of_math(function: Any, ufunc: np.ufunc, *args: Any) -> Any:
@@ -98,12 +118,12 @@ def _fraction_and_whole(x: Any) -> tuple[Any, Any]:
     return fraction, scalar(x) - fraction
 
 
-def _bisect(side: str, a: Any, x: Any) -> Any:
-    return (
-        tables.searchsorted(a, x, side)
-        if has_symbols(x)
-        else getattr(bisect, f"bisect_{side}")(a, x)
-    )
+def _bisect(side: str, a: Any, x: Any, lo: int = 0, hi: Any = None, **key: Any) -> Any:
+    x = scalar(x)
+    if key or type(x) is not Value:
+        return getattr(bisect, f"bisect_{side}")(a, x, lo, len(a) if hi is None else hi, **key)
+    x.path.require_finite(x.node)  # NaN has no place in an order
+    return lo + tables.searchsorted(a[lo:hi], x, side)
 
 
 def _square_wave(t: Any, duty: Any = 0.5) -> Any:
@@ -121,7 +141,7 @@ def _splev(x: Any, tck: Any, der: int = 0) -> Any:
     from scipy.interpolate import BSpline
 
     spline = real(tck) if isinstance(tck, StandIn) else call(BSpline, tck, {})
-    return tables.Interpolator(spline)(x, der)
+    return tables.Interpolator(spline, None)(x, der)
 
 
 MATH: dict[str, Any] = {
@@ -150,7 +170,7 @@ SPECIAL: dict[Any, Callable[..., Any]] = {
     cmath.polar: lambda z: (abs(z), SPECIAL[cmath.phase](z)),
     cmath.rect: lambda r, phi: r * SPECIAL[cmath.exp](1j * phi),
     float: partial(_cast, float, lambda number: number.like(0)),
-    int: partial(_cast, int, lambda number: math.trunc(number).like(0)),
+    int: partial(_cast, int, lambda number: math.trunc(number.like(0)).checked()),
     bool: partial(_cast, bool, lambda number: number.truth().like(TRUTH)),
     np.float64: lambda a=0.0: as_array(a).astype(float)[()] if has_symbols(a) else np.float64(a),
     np.complex128: _complex,
@@ -173,48 +193,50 @@ SCIPY: dict[tuple[str, str], Callable[..., Any]] = {
 }
 
 
-def module_of(thing: Any) -> str:
-    """Return the name of the module that a function or class comes from."""
-    if isinstance(thing, np.ufunc):
-        return "numpy"
-    if type(thing) is FunctionType:
-        # The functions of NumPy before 1.25 are generated, and their globals have no name.
-        return thing.__globals__.get("__name__") or thing.__module__ or ""
-    return getattr(thing, "__module__", None) or type(thing).__module__
-
-
-def is_from(thing: Any, packages: Any) -> bool:
-    """Tell whether a function or class comes from one of these packages."""
-    return module_of(thing).partition(".")[0] in packages
-
-
-def wrap(result: Any) -> Any:
+def wrap(result: Any, mirror: Mirror) -> Any:
     """Return the stand-in for what a library has made, if it needs one."""
-    if type(result) is Array or isinstance(result, Symbol | float):
+    if type(result) is Array or isinstance(result, Symbol | float | StandIn):
         return result
-    return tables.Interpolator(result) if tables.family(result) else matrices.wrap(result)
+    return tables.Interpolator(result, mirror) if tables.family(result) else matrices.wrap(result)
 
 
-def numerical_call(function: Any, *args: Any, **options: Any) -> Any:
-    """Call a function of NumPy or SciPy for which there is no stand-in of its own."""
-    try:
-        return wrap(call(function, args, options))
-    except Refusal as refusal:
-        if refusal.problem == NEEDS_NUMBER:
-            refusal.problem = _cannot(function)
-        raise
-    except (TooLong, MemoryError):
-        raise
-    except Exception:
-        if not has_symbols([args, list(options.values())]):
-            raise
-    raise Refusal(_cannot(function), KNOWN_FUNCTIONS)
+def numerical_call(mirror: Mirror, function: Any, *args: Any, **options: Any) -> Any:
+    """Call a function of NumPy, SciPy or pandas for which there is no stand-in of its own."""
+    given = [*args, *options.values()]
+    if function in MAKERS or (function in RULES and has_symbols(given)):
+        return call(function, args, options)
+    first = given[0]._real if given and hasattr(type(given[0]), "_own") else given and given[0]
+    if isinstance(first, str | os.PathLike) and function is not np.einsum:
+        if has_symbols(given):
+            raise opaque.cannot(function)
+        mirror.seen.provable = False  # it may read a file
+    if not PLAIN.issuperset(map(type, given)) or is_from(type(function), {"scipy"}):
+        arguments = opaque.Arguments({}, False)
+        arguments.plan(given)
+        hidden = arguments.nodes and not has_symbols(given)
+        if hidden or (arguments.nodes and not is_from(function, {"numpy", "pandas"})):
+            return opaque.call(mirror, function, args, options)
+        if not arguments.nodes:
+            args = tuple(map(opaque.returning_arrays, args))
+    elif is_from(type(getattr(function, "__self__", None)), {"scipy"}) and has_symbols(given):
+        return opaque.call(mirror, function, args, options)
+    return wrap(call(function, args, options), mirror)
 
 
-def _cannot(function: Any) -> str:
-    name = getattr(function, "__qualname__", type(function).__name__)
-    package = ".".join(part for part in module_of(function).split(".")[:2] if part[0] != "_")
-    return f"`{package}.{name}` cannot be recorded with arguments that depend on `t` or `y`"
+def ufunc_call(mirror: Mirror, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
+    """Call a ufunc, which may be one that `np.frompyfunc` has made of any function."""
+    if not is_known(ufunc) and "O" in ufunc.types[0]:
+        mirror.seen.provable = False
+    return apply_ufunc(ufunc, method, args, options)
+
+
+def foreign_call(mirror: Mirror, function: Any, *args: Any, **options: Any) -> Any:
+    """Call compiled code of any origin. It may read anything, so that is never done in advance."""
+    if mirror.in_trial:
+        return function(*constant(args), **options)
+    if getattr(function, "restype", float) is None:
+        raise side_effect(f"a call of `{function.__name__}` without a result")
+    return opaque.call(mirror, function, args, options)
 
 
 def refused(thing: Any, *args: Any, **options: Any) -> Any:
@@ -238,18 +260,18 @@ def refused(thing: Any, *args: Any, **options: Any) -> Any:
 class Function(StandIn):
     """A function or class of a library, which is called in another way."""
 
-    __slots__ = ("__call__", "_real")
+    __slots__ = ("__call__", "_mirror", "_real")
 
-    def __init__(self, real: Any, replacement: Callable[..., Any]) -> None:
-        self._real, self.__call__ = real, replacement
+    def __init__(self, real: Any, replacement: Callable[..., Any], mirror: Mirror) -> None:
+        self._real, self.__call__, self._mirror = real, replacement, mirror
 
     def __getattr__(self, name: str) -> Any:
         if name == "dtype" and isinstance(self._real, type):  # NumPy takes it for that
             return np.dtype(self._real)
         if isinstance(self._real, np.ufunc) and callable(getattr(self._real, name)):
-            return lambda *args, **options: apply_ufunc(self._real, name, args, options)
+            return partial(ufunc_call, self._mirror, self._real, name)
         found = getattr(self._real, name)
-        return partial(numerical_call, found) if callable(found) else found
+        return partial(self._mirror.numerical, found) if callable(found) else found
 
     def __or__(self, other: Any) -> Any:
         return self._real | real(other)
@@ -258,27 +280,34 @@ class Function(StandIn):
         return real(other) | self._real
 
 
-@lru_cache(maxsize=1024)
-def stand_in(thing: Any) -> Any:
+def stand_in(thing: Any, mirror: Mirror) -> Any:
     """Return what a recording calls in place of a library's function or class."""
+    replacement = _replacement(thing)
+    return thing if replacement is None else Function(thing, partial(replacement, mirror), mirror)
+
+
+@lru_cache(maxsize=1024)
+def _replacement(thing: Any) -> Callable[..., Any] | None:
     module, name = module_of(thing), getattr(thing, "__name__", "")
+    ufunc = inspect.unwrap(thing) if module.startswith("scipy.special") else thing
     if thing in SPECIAL:
-        return Function(thing, SPECIAL[thing])
-    if isinstance(thing, np.ufunc):
-        return Function(
-            thing, lambda *args, **options: apply_ufunc(thing, "__call__", args, options)
-        )
+        return lambda mirror, *args, **options: SPECIAL[thing](*args, **options)
+    if isinstance(ufunc, np.ufunc):
+        return lambda mirror, *args, **kw: ufunc_call(mirror, ufunc, "__call__", *args, **kw)
     if isinstance(thing, type) and issubclass(thing, BaseException):
-        return thing
+        return None
     if is_from(thing, PURE) and not (name in IMPURE_BUILTINS and hasattr(builtins, name)):
-        return thing
-    if not is_from(thing, {*NUMERICAL, "math", "cmath"}) or module.startswith("numpy.random"):
-        return Function(thing, partial(refused, thing))
+        return None
+    if is_from(thing, {"ctypes"}) and name.startswith("c_"):
+        return lambda mirror, *args: foreign_call(mirror, thing, *args)
+    if not is_from(thing, {*NUMERICAL, *MATHEMATICAL}) or module.startswith("numpy.random"):
+        return lambda mirror, *args, **options: refused(thing)
     rule = SCIPY.get((module.split(".")[1], name)) if module.startswith("scipy.") else None
 
-    def replacement(*args: Any, **options: Any) -> Any:
+    def replacement(mirror: Mirror, *args: Any, **options: Any) -> Any:
         if rule is not None and has_symbols(args):
-            return rule(*args, **options)
-        return numerical_call(thing, *args, **options)
+            with suppress(NotImplementedError, TypeError):
+                return rule(*args, **options)
+        return numerical_call(mirror, thing, *args, **options)
 
-    return Function(thing, replacement)
+    return replacement

@@ -2,31 +2,52 @@
 
 from __future__ import annotations
 
+from operator import getitem
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..tape.operations import LARGER, MOST_OPERATIONS
+from ..tape.operations import MOST_OPERATIONS, ONE
+from ..tape.routines import Matrix
 from ..tape.tape import TooLong
-from .arrays import StandIn, adopt, as_array, constant, has_symbols, objects
-from .elementwise import as_number
-from .value import Symbol, Value, select
+from .arrays import adopt, as_array, constant, has_symbols, objects, path_of
+from .elementwise import as_number, below
+from .kinds import NUMPY, StandIn
+from .path import Path
+from .value import Symbol, Value, make, nodes_of, select
 
 # From this size on, the zeros of a constant matrix are found before they are multiplied by.
 SEARCHED = 400
+# If more than this many to a row and column are left, the product is a single operation.
+DENSE = 8
 
 
 def _times(matrix: Any, b: np.ndarray) -> np.ndarray:
     """Multiply a constant matrix by a vector or matrix of objects."""
+    if matrix.shape[1] != len(b):
+        raise ValueError(f"shapes {matrix.shape} and {b.shape} do not fit in a product")
+    path = path_of(b)
+    if path is not None and isinstance(matrix, np.ndarray) and matrix.dtype.kind != "c":
+        columns = [nodes_of(path, each, False) for each in b.reshape(len(b), -1).T.tolist()]
+        if np.count_nonzero(matrix) > DENSE * sum(matrix.shape) and None not in columns:
+            return _whole(path, matrix, columns).reshape(len(matrix), *b.shape[1:])
     entries = sparse.coo_matrix(matrix)
-    if entries.shape[1] != len(b):
-        raise ValueError(f"shapes {entries.shape} and {b.shape} do not fit in a product")
     if entries.nnz * b[:1].size > MOST_OPERATIONS:
         raise TooLong
     terms = entries.data.reshape((-1,) + (1,) * (b.ndim - 1)) * b[entries.col]
     result = np.full((entries.shape[0], *b.shape[1:]), 0.0, object)
     np.add.at(result, entries.row, terms)
+    return result
+
+
+def _whole(path: Path, matrix: np.ndarray, columns: list[Any]) -> np.ndarray:
+    tape, routine = path.tape, Matrix(np.array(matrix, float, order="C"))
+    result = np.empty((len(matrix), len(columns)), object)
+    for j, nodes in enumerate(columns):
+        call = tape.call((matrix.shape, routine.entries.tobytes()), routine, nodes, ONE)
+        parts = (tape.part(call, ((getitem, i),), True) for i in range(len(matrix)))
+        result[:, j] = [make(path, node, NUMPY) for node in parts]
     return result
 
 
@@ -46,13 +67,6 @@ def dot(a: Any, b: Any) -> Any:
     return matmul(a, b) if {a.ndim, b.ndim} <= {1, 2} else adopt(np.dot(a, b))
 
 
-def _larger(a: Any, b: Any) -> Any:
-    a, b = (x if type(x) is Value else abs(x) for x in (a, b))
-    if type(a) is Value:
-        return a.binary(LARGER, b, False)
-    return b.binary(LARGER, a, True) if type(b) is Value else a > b
-
-
 def _eliminated(matrix: Any, sides: np.ndarray) -> tuple[list[list[Any]], Any]:
     """Return the rows of U beside the right sides, and the sign of the row exchanges."""
     matrix = objects(matrix)
@@ -62,7 +76,7 @@ def _eliminated(matrix: Any, sides: np.ndarray) -> tuple[list[list[Any]], Any]:
     rows = [list(map(as_number, row)) for row in np.hstack([matrix, sides]).tolist()]
     for j in range(n):
         for i in range(j + 1, n):
-            swap = _larger(rows[i][j], rows[j][j])
+            swap = below(*((x * x.conjugate()).real for x in (rows[j][j], rows[i][j])))
             upper, lower = (
                 [select(swap, new, old) for new, old in zip(rows[a][j:], rows[b][j:], strict=True)]
                 for a, b in ((i, j), (j, i))
@@ -82,6 +96,9 @@ def solve(a: Any, b: Any, **hints: Any) -> Any:
     b = objects(b)
     rows, _ = _eliminated(a, b.reshape(len(b), -1))
     n = len(rows)
+    for i in range(n):
+        if type(rows[i][i]) is Value:  # a singular matrix raises
+            rows[i][i].path.require_finite((1 / rows[i][i]).node)
     for column in range(n, len(rows[0])):
         for i in reversed(range(n)):
             rest = sum(rows[i][j] * rows[j][column] for j in range(i + 1, n))

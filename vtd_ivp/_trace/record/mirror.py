@@ -7,49 +7,34 @@ among them. So no source is needed and nothing is patched, and what lies outside
 from __future__ import annotations
 
 import builtins
-import dis
+import ctypes
 import enum
-import operator
 import sys
 from collections.abc import Callable
-from functools import lru_cache, partial
-from types import BuiltinFunctionType, CellType, CodeType, FunctionType, MethodType, ModuleType
+from functools import partial
+from types import BuiltinFunctionType, CellType, FrameType, FunctionType, MethodType, ModuleType
 from typing import Any, cast
 
 import numpy as np
 from scipy import sparse
 
-from . import library, tables
-from .arrays import Array, StandIn, each, real
+from . import arrays, library, opaque, tables
+from .arrays import Array, each
+from .bytecode import habits_of
 from .containers import FrozenDict, FrozenList, Table
-from .library import LIBRARIES, is_from, stand_in
+from .kinds import StandIn
 from .matrices import Sparse
+from .origin import LIBRARIES, is_from
+from .path import Path
 from .proxies import Module, Parent, proxy_class
 from .refusal import MARK, NO_EFFECTS, Refusal
-from .sightings import Sightings
+from .sightings import MISSING, Sightings, entries
 from .value import Symbol
 
-SIMPLE = {float, int, bool, complex, str, bytes, type(None), np.float64, range, slice, frozenset}
+SIMPLE = {float, int, bool, complex, str, bytes, type(None), np.float64, range}
+# These come as they would in a plain call.
+EXPECTED = (StopIteration, GeneratorExit, KeyError, ImportError)
 UNCHANGED = (Symbol, Array, StandIn, np.generic, np.dtype, enum.Enum, str, int, float)
-STORES = {dis.opmap[name] for name in ("STORE_GLOBAL", "DELETE_GLOBAL", "STORE_DEREF")}
-
-
-@lru_cache(maxsize=256)
-def _outer_store(code: CodeType, outer: tuple[str, ...]) -> tuple[str, int] | None:
-    """Return the name and the line of an assignment to a global or to one of these cells."""
-    if not STORES.isdisjoint(code.co_code[::2]):
-        line = code.co_firstlineno
-        starts = dict(dis.findlinestarts(code))
-        for step in dis.get_instructions(code):
-            line = starts.get(step.offset) or line
-            if step.opcode in STORES and (step.opname != "STORE_DEREF" or step.argval in outer):
-                return step.argval, line
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            found = _outer_store(inner, tuple(name for name in outer if name in inner.co_freevars))
-            if found is not None:
-                return found
-    return None
 
 
 class Globals(dict):
@@ -60,12 +45,23 @@ class Globals(dict):
     names: dict[str, Any]
 
     def __missing__(self, name: str) -> Any:
-        if name in self.names:
-            self.mirror.seen.value(operator.getitem, self.names, name)
-        self[name] = found = self.mirror(
-            self.names[name] if name in self.names else vars(builtins)[name]
-        )
+        self[name] = found = self.mirror(self.mirror.seen.value(_look_up, self.names, name))
         return found
+
+
+def _look_up(names: dict[str, Any], name: str) -> Any:
+    return names[name] if name in names else vars(builtins)[name]
+
+
+def _parts(function: FunctionType, _: Any) -> list[Any]:
+    """Return all that a function brings along; for a cell that is empty, MISSING."""
+    parts = [function.__code__, function.__defaults__, function.__kwdefaults__, len(vars(function))]
+    for cell in function.__closure__ or ():
+        try:
+            parts.append(cell.cell_contents)
+        except ValueError:
+            parts.append(MISSING)
+    return parts
 
 
 class Mirror:
@@ -77,7 +73,22 @@ class Mirror:
         What has been read from outside.
     refusals : list
         All that were raised below a copy, even if it caught them.
+    path : Path
+        The one that is being recorded. The mirror serves NumPy's protocols for its symbols.
+    identity : (str, int) or None
+        A place at which a copy may test whether something ``is True``.
+    catches : bool
+        Whether a copy has a handler for exceptions.
+    caught : (str, (str, int)) or None
+        The name and place of the last exception that such a handler may have got.
+    in_trial : bool
+        Whether a library is calling copies back with floats.
     """
+
+    path: Path
+    apply_ufunc, call = staticmethod(arrays.apply_ufunc), staticmethod(arrays.call)
+    attribute = staticmethod(arrays.attribute)
+    numerical, opaque = library.numerical_call, opaque.call
 
     def __init__(self) -> None:
         self.seen = Sightings()
@@ -85,6 +96,9 @@ class Mirror:
         self._made: dict[int, tuple[Any, Any]] = {}
         self._globals: dict[int, Globals] = {}
         self._copies: list[FunctionType] = []
+        self.identity: tuple[str, int] | None = None
+        self.catches = self.in_trial = False
+        self.caught: tuple[str, tuple[str, int]] | None = None
 
     def __call__(self, thing: Any) -> Any:
         """Return what a copy gets in place of something."""
@@ -107,27 +121,40 @@ class Mirror:
         if isinstance(thing, ModuleType):
             return Module(thing, self)
         if kind is np.ndarray and not thing.dtype.hasobject:
-            self.seen.array(thing)
+            self.seen.whole(thing)
             view = thing.view(Array)
             view.flags.writeable = False
             return view
-        if kind in (list, tuple, dict, set):
+        if kind in (list, tuple, dict, set, frozenset):
             return self._container(thing)
         if isinstance(thing, UNCHANGED):
+            if isinstance(thing, np.void):  # a view of a structured array
+                self.seen.whole(thing)
+            elif not isinstance(thing, Symbol | Array | StandIn) and not is_from(kind, LIBRARIES):
+                self._watch_subclass(thing)
             return thing
         if callable(thing):
             return self._callable(thing)
         if sparse.issparse(thing):
-            self.seen.attributes(thing)
+            self.seen.whole(thing)
             return Sparse((1.0, thing))
         return self.proxy(thing)
 
+    def _watch_subclass(self, thing: Any) -> None:
+        """Watch a member of an enum, or a number of the user's own class, which has no stand-in."""
+        self.seen.whole(getattr(thing, "__dict__", None))
+        for kind in type(thing).__mro__:
+            for member in () if is_from(kind, LIBRARIES) else vars(kind).values():
+                function = getattr(member, "fget", member)
+                if type(function) is FunctionType and not is_from(function, LIBRARIES):
+                    self.seen.provable = False
+
     def _container(self, thing: Any) -> Any:
-        if type(thing) is not tuple:
-            self.seen.container(thing)
+        if type(thing) not in (tuple, frozenset):
+            self.seen.value(entries, thing, None)
         if type(thing) is dict:
             made = self._keep(thing, FrozenDict())  # before its entries, which may refer to it
-            dict.update(made, {key: self(value) for key, value in thing.items()})
+            dict.update(made, {self(key): self(value) for key, value in thing.items()})
         elif type(thing) is list:
             made = self._keep(thing, FrozenList())
             list.extend(made, thing if SIMPLE.issuperset(map(type, thing)) else map(self, thing))
@@ -139,22 +166,29 @@ class Mirror:
         kind, owner = type(thing), getattr(thing, "__self__", None)
         if kind is MethodType and not is_from(thing.__func__, LIBRARIES):
             return MethodType(self(thing.__func__), self(owner))
-        if kind in (MethodType, BuiltinFunctionType) and not isinstance(owner, ModuleType | None):
-            return getattr(self(owner), thing.__name__)
+        if kind in (MethodType, BuiltinFunctionType) and is_from(type(owner), LIBRARIES):
+            if not isinstance(owner, ModuleType | None):
+                return getattr(self(owner), thing.__name__)
+        elif kind is BuiltinFunctionType:  # it may well change its object
+            return partial(library.refused, thing)
         if kind is partial:
             return partial(self(thing.func), *self(thing.args), **self(thing.keywords))
         if kind is np.vectorize:
             return partial(each, self(thing.pyfunc))
         if thing is type or thing is super:
-            return library.Function(thing, self._type if thing is type else self._super)
+            return library.Function(thing, self._type if thing is type else self._super, self)
         if tables.family(thing):
-            self.seen.attributes(thing)
-            return tables.Interpolator(thing)
+            self.seen.whole(thing)
+            return tables.Interpolator(thing, self)
         # Numba and the caches of `functools` keep the function that they were made from.
         if is_from(kind, {"numba", "functools"}) and hasattr(thing, "__wrapped__"):
             return self(thing.__wrapped__)
+        if isinstance(thing, ctypes._CFuncPtr):
+            return library.Function(thing, partial(library.foreign_call, self, thing), self)
         if is_from(thing, LIBRARIES) and hasattr(thing, "__name__"):
-            return stand_in(thing)
+            return library.stand_in(thing, self)
+        if not isinstance(thing, type) and type(kind.__call__) is not FunctionType and _pure(thing):
+            return library.Function(thing, partial(library.foreign_call, self, thing), self)
         return self.proxy(thing)
 
     def proxy(self, thing: Any, own: bool = False) -> Any:
@@ -164,7 +198,11 @@ class Mirror:
     def copy(self, function: FunctionType) -> Callable[..., Any]:
         """Return a function that runs the same code on stand-ins."""
         code = function.__code__
-        store = _outer_store(code, code.co_freevars)
+        store, identity, catches = habits_of(code, code.co_freevars)
+        self.identity = self.identity or (identity and (code.co_filename, identity)) or None
+        if catches and not self.catches:
+            self.catches = True
+            self.watch_handlers()
         if store is not None:
             problem = f"assigning to the outer variable `{store[0]}` is a side effect"
             return lambda *args, **options: _refuse(problem, (code.co_filename, store[1]))
@@ -172,20 +210,28 @@ class Mirror:
         made = FunctionType(code, self._globals_of(function.__globals__), None, None, cells)
         self._made.setdefault(id(function), (function, made))  # its closure may hold itself
         self._copies.append(made)
-        self.seen.value(getattr, function, "__code__")
-        if function.__defaults__:
-            made.__defaults__ = tuple(map(self, self.seen.value(getattr, function, "__defaults__")))
-        if function.__kwdefaults__:
-            made.__kwdefaults__ = dict(self(function.__kwdefaults__))
-        for name, cell, original in zip(
-            code.co_freevars, cells, function.__closure__ or (), strict=True
-        ):
-            try:
-                content = self.seen.value(getattr, original, "cell_contents")
-            except ValueError:  # it has not been assigned yet
-                continue
-            cell.cell_contents = content if name == "__class__" else self(content)
+        _, defaults, keywords, _, *contents = self.seen.value(_parts, function, None)
+        made.__defaults__ = defaults and tuple(map(self, defaults))
+        made.__kwdefaults__ = keywords and dict(self(keywords))
+        for name, cell, content in zip(code.co_freevars, cells, contents, strict=True):
+            if content is not MISSING:
+                cell.cell_contents = content if name == "__class__" else self(content)
         return made
+
+    def watch_handlers(self) -> None:
+        """Have each exception that passes a copy noted, since that may be one of our own making."""
+        self.path.strict = True
+        sys.settrace(self._on_call)
+
+    def _on_call(self, frame: FrameType, event: str, argument: Any) -> Any:
+        frame.f_trace_lines = False
+        return self._on_event if MARK in frame.f_globals else None
+
+    def _on_event(self, frame: FrameType, event: str, argument: Any) -> Any:
+        unexpected = event == "exception" and not issubclass(argument[0], EXPECTED)
+        if unexpected and not self.in_trial and self.path.patience < 0:
+            self.caught = argument[0].__name__, (frame.f_code.co_filename, frame.f_lineno)
+        return self._on_event
 
     def _globals_of(self, names: dict[str, Any]) -> Globals:
         made = self._globals.get(id(names))
@@ -206,7 +252,7 @@ class Mirror:
         if not args:
             frame = sys._getframe(1)
             args = frame.f_locals["__class__"], frame.f_locals[frame.f_code.co_varnames[0]]
-        return Parent(real(args[0]), args[1])
+        return Parent(getattr(args[0], "_real", args[0]), args[1])
 
     def release(self) -> None:
         """Undo the cycles, which would keep the user's objects alive until they are collected."""
@@ -215,6 +261,7 @@ class Mirror:
         self._made.clear()
         self._globals.clear()
         self._copies.clear()
+        vars(self).pop("path", None)
 
     def require_untouched(self) -> None:
         """Raise what a copy has caught, or refuse attributes that were set on one."""
@@ -226,6 +273,11 @@ class Mirror:
             if vars(made):
                 problem = f"setting an attribute of `{made.__name__}` is a side effect"
                 raise Refusal(problem, NO_EFFECTS)
+
+
+def _pure(thing: Any) -> bool:
+    """Tell a function of an extension module from an object that can be called."""
+    return not is_from(type(thing), LIBRARIES - {"builtins"}) and hasattr(thing, "__name__")
 
 
 def _refuse(problem: str, place: tuple[str, int]) -> None:

@@ -6,9 +6,10 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from ..tape.evaluate import Point
-from ..tape.operations import ADD, EQUAL, ONE, SELECT, SUBTRACT, ZERO
+from ..tape.operations import ADD, EQUAL, ONE, SELECT, STATE, SUBTRACT, ZERO
+from ..tape.routines import Routine
 from ..tape.tape import Tape
-from .refusal import Refusal
+from .refusal import Refusal, Unsuited
 
 
 class Fork(NamedTuple):
@@ -36,33 +37,51 @@ class Path:
 
     Attributes
     ----------
-    numpy : module
+    numpy : object
         What serves NumPy's protocols for these symbols.
+    strict : bool
+        Whether the function has handlers, which must see every error that Python would raise.
+    compared : bool
+        Whether a truth value has been made, or `max` or `min` has chosen.
+    patience : int
+        In a library's code, which is then called in another way, the branches on the state that
+        are still allowed. It is negative elsewhere.
     """
 
-    def __init__(
-        self, tape: Tape, inputs: list[float], tree: Fork | None, full: bool, numpy: Any
-    ) -> None:
+    def __init__(self, tape: Tape, inputs: list[float], tree: Fork | None, numpy: Any) -> None:
         self.tape, self.numpy, self._point = tape, numpy, Point(tape, inputs)
-        self._fork, self._full, self._status = tree, full, ONE
+        self._fork, self._status = tree, ONE
         self._turns: list[tuple[Fork | None, int, bool]] = []
         self._decided: dict[int, bool] = {}
+        self.strict = self.compared = False
+        self.patience, self._calls = -1, 0
+
+    def value(self, node: int) -> float:
+        """Return the value of a node at this point, without making the path depend on it."""
+        return self._point.value(node)
+
+    def call(self, routine: Routine, inputs: list[int]) -> int:
+        """Return the node of a call that is made on this path alone."""
+        tape, live = self.tape, ONE
+        for _, condition, taken in self._turns:
+            live = tape.apply(SELECT, condition, live if taken else ZERO, ZERO if taken else live)
+        self._calls += 1
+        return tape.call(("call", live, self._calls), routine, inputs, live)
 
     def decide(self, condition: int) -> bool:
         """Return a truth value, and make the path depend on it."""
         if self.tape.values[condition] is not None:
             return self.tape.values[condition] != 0
         if condition not in self._decided:
+            if self.patience >= 0 and self.tape.flags(condition) & STATE:
+                if self.patience == 0:
+                    raise Unsuited
+                self.patience -= 1
             fork, taken = self._fork, self._point.value(condition) != 0
             if fork is not None:
                 if fork.condition != condition:
                     raise inconstant()
                 self._fork = fork.yes if taken else fork.no
-                if self._fork is None and self._full:
-                    raise Refusal(
-                        "with this branch there are too many paths",
-                        "Use `np.where`, `max` or `min` in place of `if` and of masks.",
-                    )
             self._decided[condition] = taken
             self._turns.append((fork, condition, taken))
         return self._decided[condition]
@@ -87,9 +106,9 @@ class Path:
         value = self.tape.constant(self._point.value(node))
         return self.tape.apply(EQUAL, node, value, 0) in self._decided
 
-    def branched(self) -> bool:
-        """Tell whether anything has been decided."""
-        return len(self._turns) > 0
+    def conditions(self) -> list[int]:
+        """Return all that has been decided."""
+        return [turn[1] for turn in self._turns]
 
     def require_finite(self, node: int) -> None:
         """Note a result in place of whose inf or NaN Python raises an exception."""

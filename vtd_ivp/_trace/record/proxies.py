@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial
 from types import FunctionType, MemberDescriptorType, MethodType, ModuleType
 from typing import TYPE_CHECKING, Any
 
-from .arrays import StandIn, real
-from .library import LIBRARIES, NUMERICAL, is_from, module_of, numerical_call, refused
+from .arrays import has_symbols, real
+from .kinds import StandIn
+from .library import refused
+from .origin import LIBRARIES, NUMERICAL, is_from, module_of
 from .refusal import side_effect
+from .sightings import MISSING
 
 if TYPE_CHECKING:
     from .mirror import Mirror
@@ -25,7 +29,8 @@ SPECIAL_METHODS = [
 # Methods that change nothing, whatever library their class is from.
 READING = {"get", "keys", "values", "items", "index", "count", "copy", "_asdict", "tolist"}
 READING |= {*SPECIAL_METHODS} - {"__call__", "__setitem__", "__next__", "__enter__", "__exit__"}
-MISSING = object()
+CHANGING = {"__setitem__", "__next__", "rvs", "sample", "resample"}
+LISTING = {"__iter__", "keys", "values", "items"}
 
 
 def _in_classes(classes: Any, name: str) -> tuple[Any, Any]:
@@ -33,6 +38,17 @@ def _in_classes(classes: Any, name: str) -> tuple[Any, Any]:
         if name in vars(kind):
             return kind, vars(kind)[name]
     return None, MISSING
+
+
+def _found(thing: Any, name: str) -> tuple[Any, ...]:
+    """Return all on which it depends where an attribute is found."""
+    kind = thing if isinstance(thing, type) else type(thing)
+    return kind, name in getattr(thing, "__dict__", ()), _in_classes(kind.__mro__, name)[1]
+
+
+def _result(method: Any, args: Any) -> Any:
+    result = method(*args)
+    return tuple(result) if method.__name__ in LISTING else result
 
 
 class Proxy(StandIn):
@@ -54,24 +70,36 @@ class Proxy(StandIn):
 
     def __getattr__(self, name: str) -> Any:
         thing = self._real
-        if isinstance(thing, type):
-            return bound(self, thing.__mro__, name)
-        if name in getattr(thing, "__dict__", ()):
+        kind, own, found = (
+            _found(thing, name) if self._own else self._mirror.seen.value(_found, thing, name)
+        )
+        if own and not isinstance(thing, type) and not isinstance(found, property):
             return stored(self, name)
-        return bound(self, type(thing).__mro__, name)
+        return bound(self, kind.__mro__, name)
+
+    def for_library(self) -> Any:
+        thing, seen = self._real, self._mirror.seen
+        if is_from(type(thing), LIBRARIES) or isinstance(thing, tuple | type):
+            seen.whole(thing)
+        else:  # its methods then run on the true globals
+            seen.provable = False
+        return thing
 
 
 def stored(proxy: Proxy, name: str) -> Any:
     """Return an attribute that is no method."""
-    if proxy._own:
-        return getattr(proxy._real, name)
-    return proxy._mirror(proxy._mirror.seen.value(getattr, proxy._real, name))
+    thing, mirror = proxy._real, proxy._mirror
+    if proxy._own and not is_from(type(thing), LIBRARIES):
+        found = _in_classes(type(thing).__mro__, name)[1]
+        if name not in getattr(thing, "__dict__", ()) and not hasattr(found, "__get__"):
+            return mirror(mirror.seen.value(getattr, type(thing), name))
+    return getattr(thing, name) if proxy._own else mirror(mirror.seen.value(getattr, thing, name))
 
 
 def bound(proxy: Proxy, classes: Any, name: str) -> Any:
     """Return an attribute from the first of these classes that has it."""
     thing, mirror = proxy._real, proxy._mirror
-    kind, found = _in_classes(classes, name)
+    kind, found = mirror.seen.value(_in_classes, classes, name)
     if kind is not None and not is_from(kind, LIBRARIES):
         is_class = isinstance(thing, type)
         if isinstance(found, staticmethod | classmethod):
@@ -79,7 +107,6 @@ def bound(proxy: Proxy, classes: Any, name: str) -> Any:
             owner = proxy if is_class else mirror(type(thing))
             return function if isinstance(found, staticmethod) else MethodType(function, owner)
         if isinstance(found, FunctionType):
-            mirror.seen.value(getattr, kind, name)
             return mirror(found) if is_class else MethodType(mirror(found), proxy)
         getter = getattr(found, "fget", None) or getattr(found, "func", None)
         if isinstance(getter, FunctionType) and hasattr(found, "__get__") and not callable(found):
@@ -88,13 +115,20 @@ def bound(proxy: Proxy, classes: Any, name: str) -> Any:
             return MethodType(mirror(found), proxy)
         return stored(proxy, name)
     if kind is None:
-        kind, found = _in_classes(classes, "__getattr__")
+        kind, found = mirror.seen.value(_in_classes, classes, "__getattr__")
         if kind is not None and not is_from(kind, LIBRARIES):
             return bound(proxy, classes, "__getattr__")(name)
-    value = getattr(thing, name)
-    if not callable(value) or isinstance(found, MemberDescriptorType):
-        return stored(proxy, name) if isinstance(found, MemberDescriptorType) else mirror(value)
-    return _library_method(proxy, name, value if kind is None else _get(found, thing))
+    numerical = is_from(kind or type(thing), NUMERICAL) and not proxy._own
+    value = getattr(real(proxy) if numerical else thing, name)
+    if numerical and not (callable(value) and hasattr(value, "__name__")):
+        return value if is_from(type(value), {"pandas"}) else mirror(value)
+    if not callable(value) or isinstance(found, MemberDescriptorType) or name in _own_names(thing):
+        return stored(proxy, name)
+    return _library_method(proxy, name, value if kind is None else _get(found, thing), numerical)
+
+
+def _own_names(thing: Any) -> Any:
+    return () if isinstance(thing, type) else getattr(thing, "__dict__", ())
 
 
 def _get(found: Any, thing: Any) -> Any:
@@ -105,23 +139,24 @@ def _get(found: Any, thing: Any) -> Any:
     )
 
 
-def _library_method(proxy: Proxy, name: str, method: Any) -> Any:
+def _library_method(proxy: Proxy, name: str, method: Any, numerical: bool) -> Any:
     thing, mirror = proxy._real, proxy._mirror
     if proxy._own:
         return method
-    numerical = is_from(type(thing), NUMERICAL) and "random" not in module_of(type(thing))
-    if numerical and name not in ("__setitem__", "__next__"):
-        return partial(numerical_call, method)
+    if numerical and "random" not in module_of(type(thing)) and name not in CHANGING:
+        return partial(mirror.numerical, method)
     if name not in READING:
         return partial(refused, method)
 
     def read(*args: Any) -> Any:
-        if isinstance(thing, dict | list):
-            mirror.seen.container(thing)
-        result = method(*map(real, args))
-        if name in ("__iter__", "keys", "values", "items"):
-            return iter(mirror(tuple(result))) if name == "__iter__" else mirror(tuple(result))
-        return result if name == "copy" or result is NotImplemented else mirror(result)
+        if name == "copy":
+            return real(proxy).copy()
+        if has_symbols(args):
+            return mirror(getattr(real(proxy), name)(*args))
+        args = tuple(map(real, args))
+        result = mirror.seen.value(_result, method, args)
+        result = result if result is NotImplemented else mirror(result)
+        return iter(result) if name == "__iter__" else result
 
     return read
 
@@ -131,7 +166,11 @@ def _construct(proxy: Proxy, *args: Any, **options: Any) -> Any:
     start = getattr(kind.__init__, "__code__", None)
     # What a dataclass or a named tuple generates only stores its arguments.
     if start is None or start.co_filename == "<string>" or kind.__new__ is not object.__new__:
-        return mirror.proxy(kind(*args, **options), True)
+        made = kind(*args, **options)
+        fields = getattr(kind, "__dataclass_fields__", {}).values()
+        if hasattr(kind, "__post_init__") or any(callable(f.default_factory) for f in fields):
+            mirror.seen.provable = False
+        return mirror.proxy(made, True)
     made = mirror.proxy(object.__new__(kind), True)
     bound(made, kind.__mro__, "__init__")(*args, **options)
     return made
@@ -158,7 +197,11 @@ def proxy_class(kind: type) -> type[Proxy]:
         for name in SPECIAL_METHODS:
             if _in_classes(kind.__mro__[:-1], name)[0] is not None:
                 methods[name] = _forward(name)
-    return type(kind.__name__, (Proxy,), methods)
+    made = type(kind.__name__, (Proxy,), methods)
+    for abstract in (Sequence, Mapping):  # which `match` asks for
+        if issubclass(kind, abstract):
+            abstract.register(made)
+    return made
 
 
 class Parent:
@@ -184,7 +227,5 @@ class Module(StandIn):
 
     def __getattr__(self, name: str) -> Any:
         module, mirror = self._real, self._mirror
-        fixed = module.__name__.partition(".")[0] in LIBRARIES
-        found = getattr(module, name) if fixed else mirror.seen.value(getattr, module, name)
-        vars(self)[name] = made = mirror(found)
+        vars(self)[name] = made = mirror(mirror.seen.value(getattr, module, name))
         return made

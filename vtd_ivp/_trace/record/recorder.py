@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..._common import quiet
 from ..tape.operations import MOST_OPERATIONS, T, Y
 from ..tape.tape import Tape, TooLong
 from . import arrays
+from .kinds import NUMPY
 from .mirror import Mirror
 from .path import Fork, Path
 from .refusal import KNOWN_FUNCTIONS, WHOLE_ARRAYS, Refusal, users_line
@@ -43,33 +45,49 @@ class Recorder:
     ) -> None:
         self.fun, self.mirror = fun, Mirror()
         self._shape, self._paired, self._with_p, self._scalar = shape, paired, with_p, scalar
-        self.branched = False  # whether the last call got to a branch
+        self.conditions: list[int] = []  # at which the last call has branched
 
     def __del__(self) -> None:
         self.mirror.release()
 
-    def follow(self, tape: Tape, tree: Fork | None, point: list[float], full: bool) -> Fork | None:
-        """Add the path that a point takes to a tape, and return the new tree if it was unknown.
-
-        If the tree is `full`, a new path is refused.
-        """
-        path = Path(tape, point, tree, full, arrays)
-        arguments = [make(path, T, 0), _vector(inputs(path, Y, tape.n, self._paired), self._shape)]
+    def follow(self, tape: Tape, tree: Fork | None, point: list[float]) -> Fork | None:
+        """Add the path that a point takes to a tape, and return the new tree if it was unknown."""
+        mirror, tracer = self.mirror, sys.gettrace()
+        mirror.path = path = Path(tape, point, tree, mirror)
+        arguments = [
+            make(path, T, NUMPY),
+            _vector(inputs(path, Y, tape.n, self._paired), self._shape),
+        ]
         if self._with_p:
             arguments.append(_vector(inputs(path, Y + tape.n, tape.m, False), (tape.m,)))
         try:
             try:
+                mirror.caught = None
+                if mirror.catches:
+                    mirror.watch_handlers()
                 with quiet():  # NumPy would report the flags that comparing a NaN leaves
-                    result = self.mirror(self.fun)(*arguments)
+                    result = mirror(self.fun)(*arguments)
             finally:
-                self.branched = path.branched()
-                self.mirror.require_untouched()
+                if mirror.catches:
+                    sys.settrace(tracer)
+                self.conditions = path.conditions()
+                mirror.require_untouched()
+            self._require_same_meaning(path)
             return path.finish(self._results(path, result))
         except TooLong:
             raise too_long() from None
         except Exception as error:
             problem = f"this does not work while recording ({type(error).__name__}: {error})"
             raise Failed(problem, KNOWN_FUNCTIONS, users_line(error.__traceback__)) from None
+
+    def _require_same_meaning(self, path: Path) -> None:
+        caught, identity = self.mirror.caught, self.mirror.identity
+        if caught is not None:
+            problem = f"{caught[0]} is caught here while recording, but maybe not in a plain call"
+            raise Refusal(problem, "Test for that case with `if`.", caught[1])
+        if identity is not None and path.compared:
+            problem = "a recording cannot answer `is` or `case True` about a comparison"
+            raise Refusal(problem, "Use the truth value itself, or `==`.", identity)
 
     def _results(self, path: Path, result: Any) -> list[int]:
         size, paired = (1, False) if self._scalar else (self._shape[0], self._paired)

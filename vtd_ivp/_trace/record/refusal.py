@@ -39,6 +39,10 @@ class Refusal(BaseException):
         return f"{where}{self.problem}. {self.remedy}"
 
 
+class Unsuited(BaseException):
+    """Ends the attempt to run a library's code on symbols."""
+
+
 def side_effect(what: str) -> Refusal:
     """Return the refusal of something that would outlast the call."""
     return Refusal(f"{what} is a side effect", NO_EFFECTS)

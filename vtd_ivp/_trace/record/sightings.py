@@ -1,64 +1,128 @@
-"""What a recording has read from outside its function, so that a change can be noticed."""
+# compiled
+"""What a recording has read from outside its function, and whether all that is still the same.
+
+A read is kept with its result, and made again. Where a library reads on the function's behalf, the
+whole object is pickled and compared. What allows neither counts as changed.
+"""
 
 from __future__ import annotations
 
+import io
+import pickle
 from collections.abc import Callable
-from operator import is_
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-# Of a longer array only about so many entries are compared.
-COMPARED = 20_000
+from .origin import LIBRARIES, is_from
+
+MISSING = object()
+EQUATABLE = {float, int, str, np.float64, MethodType, BuiltinFunctionType}
+# Beyond this many bytes, comparing takes longer than recording anew, unless the data are in use
+# as a whole. Nor is it done between the steps of a run.
+FEW_BYTES = 200_000
 
 
-def _digest(array: np.ndarray) -> bytes:
-    return (array if array.size <= COMPARED else array.flat[:: array.size // COMPARED]).tobytes()
-
-
-def _entries(container: Any) -> list[Any]:
+def entries(container: Any, _: Any) -> list[Any]:
+    """Return all that is in a list, set or dict."""
     return [*container, *container.values()] if isinstance(container, dict) else list(container)
 
 
+def _read(get: Any, holder: Any, key: Any) -> Any:
+    try:
+        return get(holder, key)
+    except Exception:
+        return MISSING
+
+
+def _same(now: Any, before: Any) -> bool:
+    if now is before or type(now) is not type(before):
+        return now is before
+    if type(now) is not list and type(now) is not tuple:
+        return type(now) in EQUATABLE and now == before
+    if len(now) != len(before):
+        return False
+    for index in range(len(now)):  # noqa: SIM110  (a compiled function can have no generator)
+        if not _same(now[index], before[index]):
+            return False
+    return True
+
+
+class _Fingerprint(pickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        if type(thing) is FunctionType and not is_from(thing, LIBRARIES):
+            raise TypeError("there is no telling what it reads")
+        return (int, (id(thing),)) if _is_code(thing) else NotImplemented
+
+
+def _is_code(thing: Any) -> bool:
+    return thing is not int and isinstance(thing, type | FunctionType | ModuleType)
+
+
+def _contents(thing: Any) -> Any:
+    if type(thing) is np.ndarray and not thing.dtype.hasobject:
+        return thing.shape, thing.dtype, thing.tobytes()
+    file = io.BytesIO()
+    try:
+        _Fingerprint(file, pickle.HIGHEST_PROTOCOL).dump(thing)
+    except Exception:
+        return None
+    return (file.getvalue(),)
+
+
 class Sightings:
-    """Names with the objects that they had, and containers and arrays with their contents."""
+    """The reads of all paths of one function.
+
+    Attributes
+    ----------
+    provable : bool
+        False once something has been read of which no change could be noticed.
+    """
 
     def __init__(self) -> None:
-        self._values: list[tuple[Callable[[Any, Any], Any], Any, Any, Any]] = []
-        self._containers: list[tuple[Any, list[Any]]] = []
-        self._arrays: list[tuple[np.ndarray, bytes]] = []
+        self.provable = True
+        self._reads: list[Any] = []
+        self._known: set[Any] = set()
+        self._new: list[Any] = []  # wholes whose contents have not been taken yet
+        self._small: list[Any] = []
+        self._large: list[Any] = []
 
     def value(self, get: Callable[[Any, Any], Any], holder: Any, key: Any) -> Any:
-        """Return ``get(holder, key)``, and remember it."""
-        value = get(holder, key)
-        self._values.append((get, holder, key, value))
-        return value
-
-    def container(self, container: Any) -> None:
-        """Remember the entries of a list, set or dict."""
-        self._containers.append((container, _entries(container)))
-
-    def array(self, array: np.ndarray) -> None:
-        """Remember the entries of an array."""
-        self._arrays.append((array, _digest(array)))
-
-    def attributes(self, thing: Any) -> None:
-        """Remember the arrays of a library's object."""
-        for name, value in vars(thing).items():
-            if type(value) is np.ndarray and not value.dtype.hasobject:
-                self.array(self.value(getattr, thing, name))
-
-    def changed(self) -> bool:
-        """Tell whether anything is no longer what it was."""
+        """Return ``get(holder, key)`` or raise what that does, and remember the outcome."""
+        value, mark = MISSING, (get, id(holder), key if type(key) is str else id(key))
         try:
-            for get, holder, key, value in self._values:
-                now = get(holder, key)
-                if now is not value and not (type(now) is type(value) is float and now == value):
-                    return True
-        except (AttributeError, LookupError, ValueError):
+            value = get(holder, key)
+            return value
+        finally:
+            if mark not in self._known:
+                self._known.add(mark)
+                self._reads.append((get, holder, key, value))
+
+    def whole(self, thing: Any) -> None:
+        """Remember all of an array, or of an object that a library gets to see."""
+        if id(thing) not in self._known:
+            self._known.add(id(thing))
+            self._new.append(thing)
+
+    def settle(self, lasting: bool, in_use: bool) -> None:
+        """Take the contents after a recording, of all only if that is `lasting` beyond its run."""
+        for thing in self._new:
+            small = type(thing) is np.ndarray and thing.nbytes <= FEW_BYTES
+            worthwhile = lasting and (in_use or type(thing) is not np.ndarray)
+            contents = _contents(thing) if small or worthwhile else None
+            self.provable = self.provable and contents is not None
+            (self._small if small else self._large).append((thing, contents))
+        self._new = []
+
+    def changed(self, thorough: bool) -> bool:
+        """Tell whether anything is no longer what it was, or with `thorough`, may not be."""
+        if thorough and not self.provable:
             return True
-        for container, entries in self._containers:
-            now = _entries(container)
-            if len(now) != len(entries) or not all(map(is_, now, entries)):
+        for get, holder, key, value in self._reads:
+            if not _same(_read(get, holder, key), value):
                 return True
-        return any(_digest(array) != digest for array, digest in self._arrays)
+        for thing, contents in self._small + self._large if thorough else self._small:
+            if _contents(thing) != contents:
+                return True
+        return False

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..tape.operations import SEARCH
-from .arrays import StandIn, adopt, as_array, call, constant, each, has_symbols, objects, pick
-from .kinds import NUMPY
+from .arrays import adopt, as_array, constant, each, has_symbols, objects, pick
+from .kinds import NUMPY, StandIn
 from .refusal import Refusal
 from .value import Value, make, select
 
@@ -41,6 +43,13 @@ def searchsorted(a: Any, v: Any, side: str = "left") -> Any:
     return each(lambda x: _count(a, x), v)
 
 
+def digitize(x: Any, bins: Any, right: bool = False) -> Any:
+    """Return ``np.digitize(x, bins, right)``."""
+    if not has_symbols(bins) and bins[0] > bins[-1]:
+        return len(bins) - digitize(x, as_array(bins)[::-1], right)
+    return searchsorted(bins, x, "left" if right else "right")
+
+
 def _line(xp: np.ndarray, fp: np.ndarray, x: Any) -> Any:
     """Interpolate linearly, and extrapolate with the first and the last piece."""
     i = _count(xp[1:-1], x)
@@ -66,10 +75,20 @@ def interp(
     def at(x: Any) -> Any:
         inside = _line(xp, fp, x) if len(xp) > 1 else fp[0]
         return select(
-            x < xp[0], left, select(x < xp[-1], inside, select(x > xp[-1], right, fp[-1]))
+            x < xp[0], left, select(x >= xp[-1], select(x > xp[-1], right, fp[-1]), inside)
         )
 
     return each(at, x)
+
+
+def _raising(curve: Curve, first: Any, last: Any) -> Curve:
+    """Return a curve that leaves the error beyond its ends to a plain call."""
+
+    def checked(x: Value) -> Any:
+        x.path.require_finite(select((x < first) | (x > last), math.nan, 0.0).node)
+        return curve(x)
+
+    return checked
 
 
 def _pieces(knots: np.ndarray, coefficients: np.ndarray, x: Value) -> Any:
@@ -109,9 +128,9 @@ def _smoothing_spline(spline: Any) -> Curve:
     knots = spline.get_knots()
     degree = len(spline.get_coeffs()) - len(knots) + 1
     curve = _continued(knots, _expanded(spline, knots, degree, 0), True)
-    if spline.ext == 0:
-        return curve
-    ends = {1: (0.0, 0.0), 2: (math.nan, math.nan), 3: spline(knots[[0, -1]])}[spline.ext]
+    if spline.ext in (0, 2):
+        return _raising(curve, knots[0], knots[-1]) if spline.ext else curve
+    ends = (0.0, 0.0) if spline.ext == 1 else spline(knots[[0, -1]])
     return lambda x: _bounded(x, knots[0], knots[-1], curve(x), *ends)
 
 
@@ -133,10 +152,10 @@ def _interp1d(table: Any) -> Curve:
     extrapolates = isinstance(table.fill_value, str)
     if extrapolates and kind not in ("previous", "next"):
         return curve
-    ends: Any = math.nan, math.nan
-    if not table.bounds_error:
-        beyond = np.nextafter(knots[[0, -1]].astype(float), [-math.inf, math.inf])
-        ends = np.moveaxis(table(beyond), table.axis, 0)
+    if table.bounds_error:
+        return _raising(curve, knots[0], knots[-1])
+    beyond = np.nextafter(knots[[0, -1]].astype(float), [-math.inf, math.inf])
+    ends = np.moveaxis(table(beyond), table.axis, 0)
     return lambda x: _bounded(x, knots[0], knots[-1], curve(x), *ends)
 
 
@@ -163,14 +182,14 @@ def family(thing: Any) -> str | None:
 class Interpolator(StandIn):
     """One of SciPy's functions of one variable."""
 
-    def __init__(self, real: Any) -> None:
-        self._real = real
+    def __init__(self, real: Any, mirror: Any) -> None:
+        self._real, self._mirror = real, mirror
         self._curves: dict[int, Curve] = {}
 
-    def __call__(self, x: Any, nu: int = 0) -> Any:
+    def __call__(self, x: Any, nu: int = 0, **options: Any) -> Any:
         """Evaluate it, or one of its derivatives."""
-        if not has_symbols(x):
-            return call(self._real, (x, nu) if nu else (x,), {})
+        if options or not has_symbols(x):
+            return self._mirror.numerical(self._real, x, *[nu][: bool(nu)], **options)
         if nu not in self._curves:
             function = self._real.derivative(nu) if nu else self._real
             self._curves[nu] = CURVES[str(family(function))](function)
@@ -186,7 +205,5 @@ class Interpolator(StandIn):
     def __getattr__(self, name: str) -> Any:
         found = getattr(self._real, name)
         if name in ("derivative", "antiderivative"):
-            return lambda *args, **options: Interpolator(found(*args, **options))
-        if name not in ("x", "y"):
-            raise AttributeError(f"`{name}` of an interpolator is not known")
-        return adopt(found.copy())
+            return lambda *args, **options: Interpolator(found(*args, **options), self._mirror)
+        return partial(self._mirror.numerical, found) if callable(found) else adopt(copy(found))

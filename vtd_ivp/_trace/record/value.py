@@ -11,6 +11,7 @@ from ..tape.operations import (
     ABS,
     ADD,
     AT_MOST,
+    BELOW,
     CALL,
     DIVIDE,
     EQUAL,
@@ -30,7 +31,7 @@ from ..tape.operations import (
 )
 from .kinds import COMPLEXES, NUMPY, REALS, TRUTH, TRUTHS
 from .path import Path
-from .refusal import KNOWN_FUNCTIONS, NEEDS_NUMBER, NO_EFFECTS, Refusal
+from .refusal import KNOWN_FUNCTIONS, NEEDS_NUMBER, NO_EFFECTS, Refusal, Unsuited
 
 # Whole powers up to this one are products.
 HIGHEST_PRODUCT = 16
@@ -52,6 +53,8 @@ class Symbol:
         return self
 
     def __format__(self, spec: str) -> str:
+        if self.path.patience >= 0:
+            raise Unsuited
         raise Refusal("a number that depends on `t` or `y` is turned into text", NO_EFFECTS)
 
     def __str__(self) -> str:
@@ -60,21 +63,10 @@ class Symbol:
     def __pos__(self) -> Symbol:
         return self
 
-    def item(self) -> Symbol:
-        """As for NumPy's scalars."""
-        return self
-
-    def copy(self) -> Symbol:
-        """As for NumPy's scalars."""
-        return self
-
-    def sum(self) -> Symbol:
-        """As for NumPy's scalars."""
-        return self
-
-    def astype(self, dtype: Any) -> Any:
-        """As for NumPy's scalars."""
-        return self.path.numpy.as_array(self).astype(dtype)[()]
+    def __getattr__(self, name: str) -> Any:
+        if name[:2] == "__" or not hasattr(np.float64, name):
+            raise AttributeError(name)
+        return self.path.numpy.attribute(self, name)
 
     def binary(self, op: int, number: Any, swap: bool) -> Any:
         """Apply an operation with this as the first operand, or as the second if `swap`."""
@@ -143,12 +135,15 @@ class Value(Symbol):
         if other is None:
             return self._wider(op, number, swap)
         kind = (self.kind | other.kind) & NUMPY
-        if op in (LESS, AT_MOST, EQUAL):
-            kind |= TRUTH
+        if op in (LESS, BELOW, AT_MOST, EQUAL):
+            kind, self.path.compared = kind | TRUTH, True
         elif kind and self.kind & other.kind & TRUTH and op in (ADD, MULTIPLY):
             op, kind = MAX if op == ADD else op, NUMPY | TRUTH
         a, b = (other.node, self.node) if swap else (self.node, other.node)
-        return make(self.path, self.path.tape.apply(op, a, b, 0), kind)
+        node = self.path.tape.apply(op, a, b, 0)
+        if op in (DIVIDE, QUOTIENT, REMAINDER) and not self.path.tape.values[b]:
+            return make(self.path, node, kind).checked()
+        return make(self.path, node, kind)
 
     def _wider(self, op: int, other: Any, swap: bool) -> Any:
         if isinstance(other, COMPLEXES) or type(other) is Complex:
@@ -164,7 +159,13 @@ class Value(Symbol):
         tape, other = self.path.tape, lift(self.path, second)
         assert other is not None
         node = tape.apply(CALL, self.node, other.node, tape.function(ufunc))
-        return make(self.path, node, (self.kind | other.kind) & NUMPY)
+        return make(self.path, node, (self.kind | other.kind) & NUMPY).checked()
+
+    def checked(self) -> Value:
+        """Note a result in place of whose inf or NaN Python's numbers raise, and NumPy's may."""
+        if self.path.strict or not self.kind & NUMPY:
+            self.path.require_finite(self.node)
+        return self
 
     def like(self, kind: int) -> Value:
         """Return the same number as one of another kind."""
@@ -209,7 +210,8 @@ class Value(Symbol):
             return self.call(np.sqrt)
         if number is None or not (abs(number) <= HIGHEST_PRODUCT and number % 1 == 0):
             return self.call(np.power, exponent)
-        return whole_power(self.like(self.kind & NUMPY), int(number))
+        power = whole_power(self.like(self.kind & NUMPY), int(number))
+        return power.checked() if self.path.strict else power
 
     def __rpow__(self, other: Any, modulus: None = None) -> Any:
         base = lift(self.path, other)
@@ -275,7 +277,9 @@ class Value(Symbol):
         return select(self < 0, self.__ceil__(), self.__floor__())
 
     def __round__(self, digits: int | None = None) -> Value:
-        unit = 10.0 ** (digits or 0)
+        if digits is None:
+            return self.like(0).unary(ROUND).checked()
+        unit = 10.0**digits
         return (self * unit).unary(ROUND) / unit
 
     def __bool__(self) -> bool:
@@ -283,7 +287,7 @@ class Value(Symbol):
 
     def __float__(self) -> float:
         if self.path.tape.flags(self.node) & MOVING:
-            raise Refusal(NEEDS_NUMBER, KNOWN_FUNCTIONS)
+            raise Unsuited if self.path.patience >= 0 else Refusal(NEEDS_NUMBER, KNOWN_FUNCTIONS)
         return self.path.concrete(self.node)
 
     def __int__(self) -> int:
@@ -307,10 +311,6 @@ class Value(Symbol):
 
     def conjugate(self) -> Value:
         """As for Python's numbers."""
-        return self
-
-    def conj(self) -> Value:
-        """As for NumPy's scalars."""
         return self
 
     def sqrt(self) -> Value:
@@ -431,10 +431,6 @@ class Complex(Symbol):
     def conjugate(self) -> Complex:
         """As for Python's numbers."""
         return pair(self.path, self.re, self.path.tape.apply(NEGATE, self.im, 0, 0))
-
-    def conj(self) -> Complex:
-        """As for NumPy's scalars."""
-        return self.conjugate()
 
     def exp(self) -> Complex:
         """Return the exponential."""

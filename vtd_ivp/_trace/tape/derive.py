@@ -7,15 +7,17 @@ from heapq import heappop, heappush
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ..elementary import SLOPES, SPECIAL_SLOPES, slope
+from ..elementary import SLOPES, SPECIAL_SLOPES, slope, special
+from . import routines
 from .operations import (
     ABS,
     ADD,
+    APPLY,
     CALL,
     DIVIDE,
     INPUT,
+    JOIN,
     LESS,
     MAX,
     MIN,
@@ -23,6 +25,7 @@ from .operations import (
     MULTIPLY,
     NEGATE,
     ONE,
+    PART,
     PRODUCT,
     QUOTIENT,
     SELECT,
@@ -32,6 +35,7 @@ from .operations import (
     T,
     Y,
 )
+from .routines import Matrix, Partial
 from .tape import Tape
 
 ARITHMETIC: dict[Any, int] = {
@@ -61,7 +65,7 @@ class Derivation:
     def __init__(self, tape: Tape) -> None:
         self._tape, self.exact = tape, True
 
-    def _chain(self, node: int, slot: int, seed: int) -> int:
+    def _chain(self, node: int, slot: int, seed: int, inputs: list[int] | None = None) -> int:
         """Return `seed` times the derivative of a node by one of its operands.
 
         The products let a zero win, so that no NaN comes from the unused side of a choice.
@@ -85,11 +89,23 @@ class Derivation:
             factor = tape.apply(DIVIDE, ONE, b, 0)
             if slot == 1:
                 factor = self._negated(tape.apply(PRODUCT, node, factor, 0))
+        elif inputs is not None:
+            factor = self._partial(node, slot, inputs)
         elif op == CALL:
             factor = self._slope(node, slot, a, b)
         else:
             factor = ONE if slot == 0 else self._negated(tape.apply(QUOTIENT, a, b, 0))
         return tape.apply(PRODUCT, seed, factor, 0)
+
+    def _partial(self, node: int, index: int, inputs: list[int]) -> int:
+        """Return the derivative of a part of a routine's result by one of the inputs."""
+        tape, call = self._tape, self._tape.operand(node, 0)
+        routine, reader = tape.values[tape.operand(call, 2)], tape.values[tape.operand(node, 2)]
+        if type(routine) is Matrix:
+            return tape.constant(reader.read(routine.entries[:, index]))
+        self.exact = False
+        near = tape.call((call, index), Partial(routine, index), inputs, tape.operand(call, 1))
+        return tape.part(near, ((routines.slope, reader.steps),), True)
 
     def _negated(self, node: int) -> int:
         return self._tape.apply(NEGATE, node, 0, 0)
@@ -149,12 +165,13 @@ class Derivation:
             if tape.op(node) == INPUT:
                 result[node] = seed
                 continue
-            for slot in range(3):
-                operand = tape.operand(node, slot)
+            inputs = tape.inputs(tape.operand(node, 0)) if tape.op(node) == PART else None
+            for slot in range(3 if inputs is None else len(inputs)):
+                operand: int = tape.operand(node, slot) if inputs is None else inputs[slot]
                 if self._varies(operand, by):
                     if operand not in adjoints:
                         heappush(waiting, -operand)
-                    term = self._chain(node, slot, seed)
+                    term = self._chain(node, slot, seed, inputs)
                     adjoints[operand] = tape.apply(ADD, adjoints.get(operand, ZERO), term, 0)
         return result
 
@@ -167,13 +184,42 @@ class Derivation:
         tape = self._tape
         for node in tape.needed(outputs):
             if tape.flags(node) & MOVING and node not in tangents:
-                total = ZERO
-                for slot in range(3):
-                    seed = tangents.get(tape.operand(node, slot), ZERO)
-                    if seed != ZERO:
-                        total = tape.apply(ADD, total, self._chain(node, slot, seed), 0)
-                tangents[node] = total
+                tangents[node] = self._tangent(node, tangents)
         return [tangents.get(output, ZERO) for output in outputs]
+
+    def _tangent(self, node: int, tangents: dict[int, int]) -> int:
+        tape, op, total = self._tape, self._tape.op(node), ZERO
+        call = node if op == APPLY else tape.operand(node, 0)
+        routine = tape.values[tape.operand(call, 2)] if op in (APPLY, PART) else None
+        if type(routine) is Matrix:  # the same product, on the tangents
+            if op == PART:
+                return tape.part(tangents[call], tape.values[tape.operand(node, 2)].steps, True)
+            seeds = [tangents.get(each, ZERO) for each in tape.inputs(node)]
+            return tape.call(routine, routine, seeds, ONE)
+        inputs = tape.inputs(call) if op == PART else None
+        for slot in range(0 if op in (JOIN, APPLY) else 3 if inputs is None else len(inputs)):
+            seed = tangents.get(tape.operand(node, slot) if inputs is None else inputs[slot], ZERO)
+            if seed != ZERO:
+                total = tape.apply(ADD, total, self._chain(node, slot, seed, inputs), 0)
+        return total
+
+
+def work(tape: Tape, outputs: list[int]) -> int:
+    """Return how many nodes the gradients of all outputs pass through."""
+    rows: dict[int, Any] = {}  # for each node, a bit for each output that depends on it
+    bit: Any = 1
+    total = 0
+    for node in outputs:
+        rows[node], bit = rows.get(node, 0) | bit, bit + bit
+    for node in range(tape.size() - 1, T, -1):
+        own = rows.pop(node, None)
+        if own is not None and tape.flags(node) & MOVING:
+            total += own.bit_count()
+            for slot in range(3):
+                operand = tape.operand(node, slot)
+                if tape.flags(operand) & MOVING:
+                    rows[operand] = rows[operand] | own if operand in rows else own
+    return total
 
 
 def jacobian(tape: Tape, outputs: list[int], by: int, first: int, width: int) -> dict[int, int]:

@@ -7,21 +7,23 @@ from math import floor, inf, pi
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from ..elementary import special
 from .operations import (
     ABS,
     ADD,
     AT_MOST,
+    BELOW,
     CALL,
     DIVIDE,
     EQUAL,
-    LARGER,
+    JOIN,
     LESS,
     LOOKUP,
     MAX,
     MIN,
     NEGATE,
+    PART,
     QUOTIENT,
     REMAINDER,
     SELECT,
@@ -70,7 +72,9 @@ class Enclosure:
         for node in plan:
             op, a, b = tape.op(node), tape.operand(node, 0), tape.operand(node, 1)
             c = tape.operand(node, 2)
-            if op != SELECT:
+            if JOIN <= op <= PART:
+                self._span(-inf, inf)
+            elif op != SELECT:
                 self._bound(op, lows[a], highs[a], lows[b], highs[b], lows[c], a == b)
             elif lows[a] == highs[a] or lows[a] > 0:
                 chosen = c if lows[a] == 0 else b
@@ -91,12 +95,14 @@ class Enclosure:
             self._span(value, value)
         elif op in (ADD, NEGATE, MAX, MIN) or (op > EQUAL and op != QUOTIENT):
             self._span(compute(op, a0, b0, c), compute(op, a1, b1, c))
-        elif op in (SUBTRACT, LESS, AT_MOST):
+        elif op in (SUBTRACT, LESS, BELOW, AT_MOST):
             self._span(compute(op, a0, b1, c), compute(op, a1, b0, c))
         elif op == ABS:
             self._span(max(max(a0, -a1), 0.0), max(-a0, a1))
-        elif op in (EQUAL, LARGER):
-            self._span(0.0, 0.0 if op == EQUAL and (a1 < b0 or b1 < a0) else 1.0)
+        elif op == EQUAL and same and a1 - a0 < inf:  # the test for NaN
+            self._span(1.0, 1.0)
+        elif op == EQUAL:
+            self._span(0.0, 0.0 if a1 < b0 or b1 < a0 else 1.0)
         elif op == LOOKUP:
             entries = c[int(a0) : int(a1) + 1] if 0 <= a0 <= a1 < len(c) else c
             self._span(entries.min(), entries.max())

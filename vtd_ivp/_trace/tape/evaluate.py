@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._common import Array
-from .operations import MOVING, OBJECT, SELECT, T
+from .operations import APPLY, JOIN, MOVING, OBJECT, PART, SELECT, T
+from .routines import result_of
 from .tape import Tape, compute
 
 
@@ -42,7 +43,12 @@ class Point:
     def _compute(self, node: int) -> None:
         tape, values = self._tape, self.values
         a, b = values[tape.operand(node, 0)], values[tape.operand(node, 1)]
-        value = compute(tape.op(node), a, b, values[tape.operand(node, 2)])
+        c = values[tape.operand(node, 2)]
+        if tape.op(node) in (JOIN, APPLY):
+            run = tape.op(node) == APPLY and b != 0
+            values[node] = result_of(c, [values[i] for i in tape.inputs(node)]) if run else None
+            return
+        value: float = c.read(a) if tape.op(node) == PART else compute(tape.op(node), a, b, c)
         if self._noise and tape.op(node) != SELECT and tape.flags(node) & MOVING:
             value *= 1 + self._noise * sin(node * (node + 1 / self._noise))
         values[node] = value
@@ -61,7 +67,7 @@ class Program:
     def __init__(self, tape: Tape, inputs: list[int], outputs: list[int]) -> None:
         self.tape, self.inputs, self.outputs = tape, inputs, outputs
         self.plan = tape.needed(outputs)
-        self.size = len(self.plan)
+        self.size, self.products, self.calls = len(self.plan), 0, 0
 
 
 class Machine:

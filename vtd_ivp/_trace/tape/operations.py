@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ..elementary import special
+
 # Each has up to three operands a, b and c. The kernel's interpreter knows them by these names.
 NAMES = (
     "INPUT",
     "CONSTANT",
-    "OBJECT",  # a table or a ufunc, as the operand c of another operation
+    "OBJECT",  # a table or a function, as the operand c of another operation
     "ADD",
     "SUBTRACT",
     "MULTIPLY",
@@ -21,9 +23,12 @@ NAMES = (
     "NEGATE",
     "PRODUCT",  # a * b, but zero if either is, even beside inf or NaN
     "SELECT",  # b if a else c
-    "LARGER",  # abs(a) > abs(b), for a choice that leaves the result as it is
+    "BELOW",  # a < b, for a choice that is no switch
     "LOOKUP",  # c[a], or NaN where Python raises
     "CALL",  # c(a) or c(a, b)
+    "JOIN",  # the list a with b appended; ZERO is the empty one
+    "APPLY",  # the `Routine` c on the list a, unless b is zero
+    "PART",  # the number that the function c reads from what a has given
     "REMAINDER",  # a % b
     # From here on, and with REMAINDER, they jump or bend.
     "ABS",
@@ -39,8 +44,8 @@ NAMES = (
     "SEARCH",  # the number of entries of the sorted table c that are at most a
 )
 INPUT, CONSTANT, OBJECT, ADD, SUBTRACT, MULTIPLY, DIVIDE, NEGATE = range(8)
-PRODUCT, SELECT, LARGER, LOOKUP, CALL, REMAINDER, ABS, MAX = range(8, 16)
-MIN, LESS, AT_MOST, EQUAL, FLOOR, ROUND, QUOTIENT, SEARCH = range(16, 24)
+PRODUCT, SELECT, BELOW, LOOKUP, CALL, JOIN, APPLY, PART, REMAINDER = range(8, 17)
+ABS, MAX, MIN, LESS, AT_MOST, EQUAL, FLOOR, ROUND, QUOTIENT, SEARCH = range(17, 27)
 
 # The nodes that every tape begins with. The state follows, and then the parameters.
 ZERO, ONE, T, Y = range(4)
@@ -48,8 +53,9 @@ ZERO, ONE, T, Y = range(4)
 # What a node depends on,
 TIME, STATE, PARAMETER = 1, 2, 4
 # whether it changes other than in jumps, whether it is downstream of an operation that jumps or
-# bends, of one that may do so again and again, or of a long table.
-MOVING, SWITCHED, RECURRING, TABULATED = 8, 16, 32, 64
+# bends, of one that may do so again and again, of one that has no useful bounds, such as a long
+# table, or of a call into Python.
+MOVING, SWITCHED, RECURRING, UNBOUNDED, OPAQUE = 8, 16, 32, 64, 128
 
 LONG_TABLE = 256  # entries
 # A longer recording takes more time to make than most runs gain from it.
@@ -86,7 +92,6 @@ def call(ufunc: np.ufunc, a: float, b: float) -> float:
 @cache
 def special_function(ufunc: np.ufunc) -> Any:
     """Return the capsule of a function of `scipy.special` on one or two doubles, or None."""
-    from scipy import special
     from scipy.special import cython_special
 
     name = ufunc.__name__

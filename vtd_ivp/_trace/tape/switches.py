@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from .operations import (
     ABS,
+    BELOW,
     EQUAL,
+    FLOOR,
     LESS,
     MAX,
     MIN,
@@ -20,14 +22,14 @@ from .operations import (
     SELECT,
     STATE,
     SWITCHED,
-    TABULATED,
     TIME,
+    UNBOUNDED,
     ZERO,
 )
 from .tape import Tape
 
 # What a timetable cannot foresee.
-UNFORESEEN = STATE | TABULATED
+UNFORESEEN = STATE | UNBOUNDED
 
 
 class Switch(NamedTuple):
@@ -73,6 +75,9 @@ def _is_switch(tape: Tape, node: int, timed: bool) -> bool:
     # passed over among the knots of a long table. What moves is equal to nothing for long.
     if (tape.flags(tape.operand(node, 0)) | tape.flags(tape.operand(node, 1))) & MOVING:
         return op != EQUAL
+    chosen = tape.operand(node, 0)  # as by `argmin`
+    if op == FLOOR and tape.op(chosen) == SELECT and tape.op(tape.operand(chosen, 0)) == BELOW:
+        return True
     return timed and len(tape.profiles) > 0
 
 

@@ -12,7 +12,9 @@ from ..._common import Array
 from .operations import (
     ABS,
     ADD,
+    APPLY,
     AT_MOST,
+    BELOW,
     BITS,
     CALL,
     CONSTANT,
@@ -20,7 +22,7 @@ from .operations import (
     EQUAL,
     FLOOR,
     INPUT,
-    LARGER,
+    JOIN,
     LESS,
     LONG_TABLE,
     LOOKUP,
@@ -32,7 +34,9 @@ from .operations import (
     NEGATE,
     OBJECT,
     ONE,
+    OPAQUE,
     PARAMETER,
+    PART,
     PRODUCT,
     QUOTIENT,
     RECURRING,
@@ -43,11 +47,12 @@ from .operations import (
     STATE,
     SUBTRACT,
     SWITCHED,
-    TABULATED,
     TIME,
+    UNBOUNDED,
     ZERO,
     call,
 )
+from .routines import Matrix, Reader, Routine
 
 
 class TooLong(Exception):
@@ -70,10 +75,8 @@ def compute(op: int, a: float, b: float, c: Any) -> float:
         return abs(a)
     if op in (MAX, MIN):
         return a if a != a or (a > b if op == MAX else a < b) else b
-    if op in (LESS, AT_MOST, EQUAL):
-        return 1.0 if (a < b if op == LESS else a <= b if op == AT_MOST else a == b) else 0.0
-    if op == LARGER:
-        return 1.0 if abs(a) > abs(b) else 0.0
+    if op in (LESS, BELOW, AT_MOST, EQUAL):
+        return 1.0 if (a == b if op == EQUAL else a <= b if op == AT_MOST else a < b) else 0.0
     if op in (FLOOR, ROUND):
         return a if not abs(a) < inf else float(floor(a) if op == FLOOR else round(a))
     if op in (QUOTIENT, REMAINDER):
@@ -128,6 +131,10 @@ class Tape:
         """Return the number of nodes."""
         return len(self._codes)
 
+    def holds_data(self) -> bool:
+        """Tell whether it has a long table or a routine."""
+        return len([flags for flags in self._flags if flags & UNBOUNDED]) > 0
+
     def op(self, node: int) -> int:
         """Return a node's operation."""
         code: int = self._codes[node]
@@ -173,7 +180,7 @@ class Tape:
         """Return the node of a vector. A long one is not copied."""
         values = np.ascontiguousarray(values, float)
         if len(values) > LONG_TABLE:
-            return self._named((values.ctypes.data, len(values)), OBJECT, TABULATED, values)
+            return self._named((values.ctypes.data, len(values)), OBJECT, UNBOUNDED, values)
         key = values.tobytes()
         return self._named(key, OBJECT, 0, np.frombuffer(key))
 
@@ -193,12 +200,36 @@ class Tape:
             simpler = self._simplified(op, a, b)
             if simpler >= 0:
                 return simpler
+        return self._node(op, a, b, c)
+
+    def _node(self, op: int, a: int, b: int, c: int) -> int:
         code = a | b << BITS | c << 2 * BITS | op << 3 * BITS
         key: Any = code
         node = self._nodes.get(key)
         if node is None:
             node = self._nodes[key] = self._append(key, self._flags_of(op, a, b, c), None)
         return node
+
+    def call(self, key: Any, routine: Routine, inputs: list[int], live: int) -> int:
+        """Return the node that runs a routine, or the one known by this key, while it is `live`."""
+        joined = ZERO
+        for node in inputs:
+            joined = self._node(JOIN, joined, node, 0)
+        flags = UNBOUNDED if type(routine) is Matrix else UNBOUNDED | SWITCHED | OPAQUE
+        return self._node(APPLY, joined, live, self._named(key, OBJECT, flags, routine))
+
+    def part(self, call: int, steps: Any, moving: bool) -> int:
+        """Return a number that a `Reader` finds in the result of a routine."""
+        reader = self._named((steps, moving), OBJECT, MOVING * moving, Reader(steps))
+        return self._node(PART, call, 0, reader)
+
+    def inputs(self, call: int) -> list[int]:
+        """Return the nodes that a routine is run on."""
+        joined, found = self.operand(call, 0), []
+        while joined != ZERO:
+            found.append(self.operand(joined, 1))
+            joined = self.operand(joined, 0)
+        return found[::-1]
 
     def _simplified(self, op: int, a: int, b: int) -> int:
         """Apply the rules for 0 and 1. As in a sparse matrix, a zero factor cancels even NaN."""
@@ -213,11 +244,13 @@ class Tape:
     def _flags_of(self, op: int, a: int, b: int, c: int) -> int:
         flags = self.flags(b) | self.flags(c)
         flags |= self.flags(a) & ~MOVING if op == SELECT else self.flags(a)
+        if op == PART:
+            return self.flags(a) if self.flags(c) else self.flags(a) & ~MOVING
         if op >= REMAINDER:
             flags |= SWITCHED | (RECURRING if op == REMAINDER or op >= FLOOR else 0)
         if op == SEARCH:  # unlike a value from a long table, a place in it is easy to bound
-            flags = flags & ~TABULATED | self.flags(a) & TABULATED
-        return flags & ~MOVING if op >= LESS or op in (LARGER, LOOKUP) else flags
+            flags = flags & ~UNBOUNDED | self.flags(a) & UNBOUNDED
+        return flags & ~MOVING if op >= LESS or op in (BELOW, LOOKUP) else flags
 
     def needed(self, outputs: list[int]) -> list[int]:
         """Return, in order, the operations that these nodes depend on or are."""
