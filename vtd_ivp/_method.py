@@ -249,7 +249,8 @@ class VTDMethod(OdeSolver):
         self._handover = hand_over(setup, caller, self.t, self.y, self.t_bound)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> VTDMethod:
-        twin = memo[id(self)] = copy.copy(self)
+        twin: Any = copy.copy(self)
+        memo[id(self)] = twin
         own = {name: value for name, value in vars(self).items() if name != "_handover"}
         vars(twin).update(copy.deepcopy(own, memo))
         twin._handover = self._handover.twin(twin._stats)

@@ -1,5 +1,6 @@
 """Faults that would take the process down, or its memory."""
 
+import os
 import sys
 import threading
 
@@ -132,3 +133,29 @@ def test_a_solver_may_be_alive_when_the_process_ends():
     print(solver.status, solver.nlu > 0)
     """
     assert python(code) == ["running", "True"]
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_while_another_thread_solves():
+    words = python("""
+    import multiprocessing, sys
+    sys.unraisablehook = lambda error: print("error", flush=True)
+    A, inside, forked = -laplacian(100), threading.Event(), threading.Event()
+
+    def pause(step):
+        inside.set()
+        return forked.wait(60)
+
+    thread = threading.Thread(target=lambda: solve_ivp(
+        lambda t, y: A @ y, (0, 1), np.ones(100**2), VTDMethod, jac=A, workers=2, callback=pause
+    ))
+    thread.start()
+    inside.wait(60)
+    child = multiprocessing.get_context("fork").Process(target=print, args=("child",))
+    child.start()
+    child.join()
+    forked.set()
+    thread.join()
+    print(child.exitcode)
+    """)
+    assert words == ["child", "0"]

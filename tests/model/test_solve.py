@@ -295,3 +295,19 @@ def test_a_long_run_answers_an_interrupt_and_lets_other_threads_run():
         print("stopped")
     """
     assert python(code) == ["stopped"]
+
+
+class Labelled(Model):
+    def __init__(self, fun, label):
+        super().__init__(fun, rtol=1e-8)
+        self.label = label
+
+
+def halving(t, y):
+    return -np.log(2) * y
+
+
+def test_a_subclass_survives_pickling():
+    model = pickle.loads(pickle.dumps(Labelled(halving, "tracer")))
+    assert (type(model), model.label) == (Labelled, "tracer")
+    assert model.solve((0, 1), [1.0]).y[0, -1] == pytest.approx(0.5, rel=1e-6)

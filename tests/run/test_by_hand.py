@@ -1,5 +1,7 @@
 """A solver that is driven by hand must honour what is assigned to it, as SciPy's do."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -161,3 +163,21 @@ def test_the_helpers_of_the_base_class(vectorized):
             getattr(ours, name)(0, np.array(y)), getattr(theirs, name)(0, np.array(y))
         )
         assert ours.nfev == before + counts
+
+
+@pytest.mark.parametrize("options", KINDS[:3])
+def test_a_deep_copy_goes_its_own_way(options):
+    solver = VTDMethod(lambda t, y: [y[1], -y[0]], 0, [1.0, 0.0], 20, **options)
+    solver.step()
+    t, calls, twin = solver.t, solver.nfev, copy.deepcopy(solver)
+    assert_allclose(finish(twin).y, [np.cos(20), -np.sin(20)], atol=1e-6)
+    assert (solver.t, solver.nfev, solver.status) == (t, calls, "running")
+    assert_allclose(finish(solver).y, twin.y, atol=1e-6)
+
+
+def test_the_events_of_another_driver_are_left_alone():
+    def solve_ivp(fun, y, events):
+        method = VTDMethod
+        return finish(method(fun, 0.0, y, events[0][0], **TIGHT)).y
+
+    assert solve_ivp(decay, [1.0], [(1.0, 2.0)]) == pytest.approx([np.exp(-1)], rel=1e-7)

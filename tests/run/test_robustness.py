@@ -271,15 +271,26 @@ def test_jacobians_of_any_form(convert):
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
-def test_arguments_are_plain_floats(vectorized):
+def test_arguments_have_the_types_that_scipy_gives(vectorized):
     seen = set()
 
     def fun(t, y):
-        seen.add((type(t), y.ndim, len(y), y.dtype.name, y.flags.c_contiguous))
+        seen.add((type(t) if t else np.float64, y.ndim, len(y), y.dtype.name, y.flags.c_contiguous))
         return stiff(t, y)
 
     assert_solves_stiff(solved(fun, (0, 1), [3, 1], vectorized=vectorized, **TIGHT))
-    assert seen == {(float, 1 + vectorized, 2, "float64", True)}
+    assert seen == {(np.float64, 1 + vectorized, 2, "float64", True)}
+
+
+@pytest.mark.parametrize("rtol", [1e-6, 1e-8])
+def test_a_single_precision_factor_does_not_round_the_time(rtol):
+    def run(omega):
+        def fun(t, y):
+            return -1000 * (y - np.sin(omega * t))
+
+        return solved(fun, (0, 10), [0.0], rtol=rtol, atol=1e-3 * rtol)
+
+    assert run(np.float32(2)).nfev <= 1.1 * run(2.0).nfev
 
 
 def test_args_reach_fun_jac_and_events():

@@ -27,7 +27,8 @@ np.clip({a}, -0.5, {b}); np.where({a} <= {b}, {a}, 1.0)[()]; {a} if {b} > 0 else
 ({a} < {b}) * 2; ({a} == {b}) + 0; ({a} > 0 or {b} > 0) + 0; np.heaviside({a}, 0.5); round({a})
 math.floor({a}); int({a}); ROWS[int({a})]; HOURS[round({a})]; HOURS.get(math.floor({a}), {b})
 TABLE({a})[()]; TABLE({a}) > 0; np.interp({a}, KNOTS, ROWS); bisect.bisect_left(KNOTS, {a})
-np.argmax([{a}, {b}, 0]); np.sum([{a}, {b}]); sorted([{a}, {b}])[0]; np.isnan({a}); np.nan_to_num({a})
+np.argmax([{a}, {b}, 0]); np.sum([{a}, {b}]); sorted([{a}, {b}])[0]; np.isnan({a})
+np.nan_to_num({a}); min([{a}, {b}, 1.0], key=abs); ROWS[np.argmin(abs(np.array(KNOTS) - {a}))]
 optimize.brentq(lambda x, a={a}: x - a, -1.1, 1.1, xtol=1e-15); math.fmod({a}, 0.5)
 """
 FORMS = [form.strip() for line in FORMS.strip().splitlines() for form in line.split(";")]

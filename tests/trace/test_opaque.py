@@ -12,9 +12,10 @@ import pytest
 from numpy.testing import assert_allclose
 from recordings import Recorded
 from scipy import integrate, interpolate, linalg, optimize, special, stats
-from support import solved
+from support import python, solved
 
-from vtd_ivp import Model
+from vtd_ivp import HAS_KERNEL, Model
+from vtd_ivp._trace.record.recorder import Recorder
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 
@@ -174,3 +175,39 @@ def test_a_mean_field_makes_no_entry_for_each_pair(both_paths):
     res = solved(lambda t, y: y.mean() ** 2 - y, (0, 1), y0, jit=True, rtol=1e-6, atol=1e-9)
     assert res.vtd.stats["jit"] == (both_paths == "kernel") and res.njev == 0
     assert_allclose(res.y[:, -1], 1 / (1 + math.e) + (y0 - 0.5) / math.e, atol=1e-6)
+
+
+def test_a_special_function_under_the_array_api():
+    code = """
+    from scipy import special
+    print(vtd_ivp.Model(lambda t, y: -special.erf(y)).solve((0, 1), [1.0]).stats["jit"])
+    """
+    assert python(code, SCIPY_ARRAY_API="1") == [str(HAS_KERNEL)]
+
+
+def test_a_lookup_is_one_path(both_paths):
+    knots, rates = np.linspace(0, 1, 200), dict(enumerate(np.linspace(1, 2, 10)))
+
+    def fun(t, y):
+        return [knots[np.argmin(abs(knots - y[0]))], rates[int(10 * y[1])]]
+
+    recorded = Recorded(fun, 0.0, [0.5, 0.5])
+    for y in np.random.default_rng(0).random((50, 2)):
+        assert_allclose(recorded(0.0, y), fun(0.0, y))
+    assert recorded.paths == 1
+
+
+def test_an_iteration_written_with_if_is_given_up_early(monkeypatch):
+    def fun(t, y):
+        low, high = 0.0, 2.0
+        for _ in range(50):
+            middle = (low + high) / 2
+            low, high = (middle, high) if middle**2 < y[0] else (low, middle)
+        return [-low]
+
+    paths, follow = [], Recorder.follow
+    monkeypatch.setattr(Recorder, "follow", lambda *args: paths.append(1) or follow(*args))
+    with pytest.warns(UserWarning, match="too many paths"):
+        res = solved(fun, (0, 1), [0.9], jit=True, rtol=1e-7)
+    assert res.y[0, -1] == pytest.approx((0.9**0.5 - 0.5) ** 2, rel=1e-5)
+    assert len(paths) <= 2

@@ -1,5 +1,6 @@
 """A model notices each change to the data that its function reads, and only those."""
 
+# ruff: noqa: E501  (one case to a line)
 import array
 import collections
 import dataclasses

@@ -104,17 +104,30 @@ class Switches(Source):
             return False
         if self.low == start and not self._every and not self._find(self.high, end):
             return False
-        self._stepper.probe.weigh()
+        # The estimate sees to a harmless switch this early, as to a flicker from rounding.
+        early = start + ROUGHLY * (end - start)
+        while not self._matters(end):
+            if (early - self.high) * (end - start) <= 0:
+                return self._budget.spend(1.0)
+            if not self._find(early, end):
+                return False
+        return True
+
+    def _matters(self, end: float) -> bool:
+        """Tell whether the step must end at the switch that has been found."""
+        stepper, low, high = self._stepper, self.low, self.high
+        stepper.probe.weigh()
         self._classify()
-        low, high = self.low, self.high
-        following = self.low if self._find(high, end, True) else end
+        share = ((self.low if self._find(high, end, True) else end) - high) / stepper.polynomial.h
         self.low, self.high = low, high
-        if self._every or self.jump or self._defective(high + (following - high) / 2):
-            assert self._bounds is not None
-            self._budget.refill()
-            self._bounds.budget.refill()
-            return True
-        return self._budget.spend(1.0)
+        if not (self._every or self.jump):
+            defect = stepper.corrector.defect((high - stepper.t) / stepper.polynomial.h + share / 2)
+            if defect <= max(usual_defect(stepper), 1.0) or defect * share <= PLACED:
+                return False
+        assert self._bounds is not None
+        self._budget.refill()
+        self._bounds.budget.refill()
+        return True
 
     def _classify(self) -> None:
         """Find whether `fun` leaves its course within the bracket."""
@@ -123,11 +136,6 @@ class Switches(Source):
             time = self.high if slot == 0 else self.low - (slot - 1) * (self.high - self.low)
             probe.sample(slot, stepper.nearest(time), (time - stepper.t) / stepper.polynomial.h)
         self.jump = probe.distance(0, 1, 2, -1.0) > 1
-
-    def _defective(self, time: float) -> bool:
-        stepper = self._stepper
-        defect = stepper.corrector.defect((time - stepper.t) / stepper.polynomial.h)
-        return defect > max(usual_defect(stepper), 1.0)
 
 
 def usual_defect(stepper: Stepper) -> float:

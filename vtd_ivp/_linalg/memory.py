@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
+import mmap
 import os
 from math import inf
-
-import numpy as np
 
 # Beside the factors: the Jacobian in use, the next one, and one that is being assembled.
 OTHER_MATRICES = 3
@@ -26,8 +25,8 @@ def require_dense_room(n: int, itemsize: int, stages: int) -> None:
         if size > ALWAYS_FITS:
             if size > _physical_memory():
                 raise MemoryError
-            np.empty(size, dtype=np.uint8)  # never touched, so this costs no time
-    except MemoryError:
+            mmap.mmap(-1, size).close()  # never touched, so this costs no time
+    except (MemoryError, OSError):
         raise MemoryError(
             f"A dense Jacobian of {n} x {n} and its factors need {size / 2**30:.3g} GiB, which "
             "are not available. Pass a sparse `jac` and `mass`, `jac_sparsity`, or `lband` and "

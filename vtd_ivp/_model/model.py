@@ -71,7 +71,8 @@ class Model:
         return {**vars(self), "_solver": (self._solver.fun, self._solver.options)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _solver=Solver(*state["_solver"], Notice()))
+        fun, options = state["_solver"]
+        vars(self).update(state, _solver=Solver(fun, options, Notice()))
 
     def solve(
         self,

@@ -15,7 +15,7 @@ from .rhs import RightHandSide
 
 # The search ends after this many random rounds in a row have ruled nothing out.
 QUIET_ROUNDS = 2
-# It gives up if its first two rounds leave this share of all entries, or this many.
+# It gives up if one of its first two rounds leaves this share of all entries, or this many.
 HOPELESS_SHARE = 0.8
 MOST_CANDIDATES = 30_000_000
 
@@ -49,6 +49,8 @@ def find_pattern(rhs: RightHandSide, t: float, state: Array, moved: Array) -> Pa
 
     # A column is known by its block and its place in the block.
     rows, blocks = responses(np.arange(n) // count)
+    if len(rows) > HOPELESS_SHARE * n * count:
+        return Pattern(n)
     place_rows, places = responses(np.arange(n) % count)
     starts = np.searchsorted(place_rows, np.arange(n + 1))
     sizes = np.diff(starts)[rows]

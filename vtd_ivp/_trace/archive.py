@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 from .. import _compiled
@@ -68,7 +69,7 @@ class Archive:
         lasting: bool = False,
         scalar: bool = False,
     ) -> None:
-        self._recorder = Recorder(fun, shape, paired, m is not None, scalar)
+        self._recorder = Recorder(fun, shape, paired, m is not None, lasting, scalar)
         self._n, self._m = shape[0] * (1 + paired), m or 0
         self._notice, self.engine = notice, _compiled.kernel or evaluate
         self._seen, self.lasting = self._recorder.mirror.seen, lasting
@@ -89,7 +90,7 @@ class Archive:
                 tape = known.tape.copy(MOST_OPERATIONS) if known else None
                 tape = tape or Tape(self._n, self._m, MOST_OPERATIONS)
                 tree = self._recorder.follow(
-                    tape, known and known.tree, [t, *y.tolist(), *p.tolist()]
+                    tape, known.tree if known else None, [t, *y.tolist(), *p.tolist()]
                 )
             except TooLong:
                 self.hopeless = True
@@ -99,7 +100,8 @@ class Archive:
                 self.hopeless = known is None and not (self._recorder.conditions or own)
                 return refusal.with_traceback(None)
             finally:
-                self._seen.settle(self.lasting, tape is not None and tape.holds_data())
+                saved = 0 if tape is None else inf if tape.holds_data() else tape.size()
+                self._seen.settle(saved if self.lasting else 0)
             conditions = self._recorder.conditions
         return None if tree is None else Recording(tape, tree, conditions, known, self.engine)
 

@@ -35,9 +35,9 @@ from .tape.tape import Tape, TooLong
 
 # From this size on, passing over the zeros of a Jacobian takes longer than listing the rest.
 SPARSE_FROM = 16
-# A Jacobian is left to differences if deriving it takes this many times the nodes of the tape, as
-# behind a dense product or a sum over all components.
-FILL_IN = 8
+# A Jacobian is left to differences if deriving it takes this many times the nodes of the tape and
+# this many more, as behind a dense product or a sum over all components.
+FILL_IN, SMALL_FILL = 8, 2000
 NEVER = 0.5  # in a signature, for a switch that nothing depends on just now
 
 
@@ -94,8 +94,8 @@ class Recording:
 
 
 def _fills_in(recording: Recording, tape: Tape) -> bool:
-    large = tape.n >= SEARCH_ZEROS_FROM
-    return large and derive.work(tape, recording.results) > FILL_IN * tape.size()
+    large = tape.n * tape.size() > FILL_IN * tape.size() + SMALL_FILL
+    return large and derive.work(tape, recording.results) > FILL_IN * tape.size() + SMALL_FILL
 
 
 def jacobian(recording: Recording, tape: Tape) -> tuple[Pattern, Any] | None:

@@ -19,7 +19,7 @@ from .record.refusal import Refusal
 from .recording import Recording
 from .tape.operations import STATE
 
-# Recording a path takes as long as this many plain calls, or for an archive that keeps it, taking it
+# Recording a path takes as long as this many plain calls, or if an archive keeps it, taking it
 # up again. That grows with the tape, of which the fixed work is worth this many nodes.
 PRICE, PRICE_IF_KEPT, OVERHEAD = 25.0, 3.0, 100
 # A run may spend on paths what this many would cost, and the calls that it expects to save. Those

@@ -45,6 +45,7 @@ cdef class LaneCorrector(Corrector):
 
     cpdef linearization(self):
         cdef LaneLinear linear = self.linear
+        linear.make_room()
         return (linear.latest_time, vector_of(linear.point, self.n, 1),
                 vector_of(linear.latest, linear.size, 1))
 

@@ -27,6 +27,7 @@ cdef class Registers:
     cdef int *uses
     cdef int *offsets
     cdef int *free
+    cdef int *order
     cdef int count, free_count
 
     cdef int fix(self, int node) noexcept

@@ -40,8 +40,9 @@ cdef class Registers:
 
     def __init__(self, int nodes):
         self.memory = Memory()
-        self.uses = <int *>self.memory.doubles(3 * nodes // 2 + 1)
+        self.uses = <int *>self.memory.doubles(3 * nodes + 1)
         self.offsets, self.free = self.uses + nodes, self.uses + 2 * nodes
+        self.order = self.uses + 3 * nodes
 
     cdef int fix(self, int node) noexcept:
         self.offsets[node], self.uses[node] = self.count * BLOCK, KEPT
@@ -103,8 +104,9 @@ cdef class Program:
             if registers.uses[node] and tape.op(node) == CONSTANT:
                 self.constants[registers.count - self.input_count - tape.m] = tape.values[node]
                 registers.fix(node)
-        for node in range(tape.size()):
-            if not registers.uses[node] or tape.op(node) <= OBJECT or tape.op(node) == JOIN:
+        for i in range(schedule(tape, outputs, registers.order)):
+            node = registers.order[i]
+            if tape.op(node) == JOIN:
                 continue
             if tape.op(node) == PART:
                 self.place_part(tape, node, registers)
@@ -179,6 +181,30 @@ cdef class Program:
         else:
             readers.append((reader, registers.fix(node)))
         return 0
+
+
+cdef int schedule(Tape tape, list outputs, int *order) except -1:
+    """List the operations depth first, which needs few registers, and return their number.
+
+    A product comes just before the sum that takes it. There is room for three times the nodes.
+    """
+    cdef int *stack = order + tape.size()
+    cdef int *seen = stack + tape.size()
+    cdef int count = 0, depth, node, operand, chosen, slot
+    for node in outputs:
+        depth = tape.op(node) > OBJECT and not seen[node]
+        stack[0], seen[node] = node, 1
+        while depth:
+            node, chosen = stack[depth - 1], 0
+            for slot in range(3):
+                operand = tape.operand(node, slot)
+                if not seen[operand] and tape.op(operand) > OBJECT:
+                    chosen = operand if chosen == 0 or tape.op(chosen) == MULTIPLY else chosen
+            if chosen:
+                stack[depth], seen[chosen], depth = chosen, 1, depth + 1
+            else:
+                order[count], count, depth = node, count + 1, depth - 1
+    return count
 
 
 cdef int join(Tape tape, int node, int previous, Registers registers, instruction_t *out) except -1:

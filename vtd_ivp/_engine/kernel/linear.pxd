@@ -29,6 +29,7 @@ cdef class LaneLinear:
     cdef double *other
     cdef double *sizes
 
+    cdef int make_room(self) except -1
     cdef int adopt(self, object entries) except -1
     cdef void move_on(self, bint accepted) noexcept
     cdef int sample(self, double x) except -1

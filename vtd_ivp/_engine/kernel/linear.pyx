@@ -28,12 +28,20 @@ cdef class LaneLinear:
             self.diagonal = <double *>self.memory.view(mass.diagonal, float)
         self.point, self.sizes = self.memory.doubles(self.n), self.memory.doubles(self.n)
         self.other = self.memory.doubles(self.n * WIDEST)
-        self.latest = self.memory.doubles(self.size)
+
+    cdef int make_room(self) except -1:
+        """A run that needs no Jacobian does not pay for a dense one."""
+        if self.latest == NULL:
+            self.latest = self.memory.doubles(self.size)
+        return 0
 
     cdef int adopt(self, object entries) except -1:
         self.count = self.anchored = entries is not None
         self.at_end = False
-        return read_vector(entries, self.latest, self.size) if self.count else 0
+        if self.count:
+            self.make_room()
+            read_vector(entries, self.latest, self.size)
+        return 0
 
     cdef void move_on(self, bint accepted) noexcept:
         self.anchored, self.at_end, self.count = accepted and self.at_end, False, min(self.count, 1)
@@ -55,6 +63,7 @@ cdef class LaneLinear:
     cdef int linearize(self, object points) except -1:
         """With `anchored`, the Jacobian at the start is the left of two samples, or the only one."""
         cdef double x = points[len(points) - 1]
+        self.make_room()
         self.at_end = False
         if len(points) == 1:
             self.anchored = False

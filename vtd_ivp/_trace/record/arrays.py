@@ -25,6 +25,7 @@ from .value import Complex, Symbol, Value, make, select
 
 # On a state this large, recording operations on this many entries costs more than it can gain.
 LARGE_STATE, WHOLE_ARRAY = 3000, 1000
+HUGE_ARRAY = 5000  # on any state, if the recording serves a single run
 
 ndarray = np.ndarray
 SCALARS, SEQUENCES = (Symbol, float, int), (list, tuple)
@@ -178,8 +179,8 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, An
         result = RULES[ufunc](*inputs)
     else:
         operands, result = [objects(each) for each in inputs], NotImplemented
-        if path.tape.n >= LARGE_STATE and max([each.size for each in operands]) >= WHOLE_ARRAY:
-            raise Refusal("it has operations on thousands of components at once", WHOLE_ARRAYS)
+        size = np.broadcast(*operands).size if method == "__call__" else operands[0].size
+        require_worthwhile(path, size * (operands[-1].size if method == "outer" else 1))
         if is_known(ufunc):
             with suppress(NotImplementedError):
                 result = adopt(_on_objects(ufunc, method, operands, dict(options)))
@@ -191,6 +192,15 @@ def apply_ufunc(ufunc: np.ufunc, method: str, inputs: Any, options: dict[str, An
         return result
     out[...] = result if mask is True else each(select, mask, result, out)
     return out
+
+
+def require_worthwhile(path: Path | None, size: int) -> None:
+    """Refuse an operation on so many entries if NumPy does it about as fast as a recording."""
+    if path is None:
+        return
+    large = size >= WHOLE_ARRAY and path.tape.n >= LARGE_STATE
+    if large or (size >= HUGE_ARRAY and not path.numpy.lasting):
+        raise Refusal("it has operations on thousands of numbers at once", WHOLE_ARRAYS)
 
 
 def _on_objects(ufunc: np.ufunc, method: str, operands: Any, options: dict[str, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -21,14 +22,27 @@ def _refuse(container: Any, *args: Any, **options: Any) -> NoReturn:
     )
 
 
+def entry_of(entries: Any, index: Any, profile: bool = True) -> Any:
+    """Return ``entries[index]``, with no branch among numbers and one for each other value."""
+    if type(index) is not Value:
+        return entries[index]
+    kinds = set(map(type, entries))
+    if kinds <= NUMBERS:
+        found = pick(np.array(entries, float), index, profile)
+        return found if kinds == {np.float64} else found.like(0)
+    if all(isinstance(row, list | tuple | np.ndarray) for row in entries):
+        with suppress(TypeError, ValueError):
+            row = pick(np.array(entries, float), index, profile)
+            return row if isinstance(entries[0], np.ndarray) else Table(row)
+    firsts: dict[Any, int] = {}
+    marks = (each if type(each) is str else id(each) for each in entries)
+    places = [firsts.setdefault(mark, place) for place, mark in enumerate(marks)]
+    return entries[int(float(pick(np.array(places, float), index, profile)))]
+
+
 def _entry(sequence: Any, index: Any) -> Any:
-    """Index a sequence; in one of numbers, or of rows of them, a symbol makes no branch."""
     if type(index) is Value:
-        try:
-            table = np.array(list(sequence), float)
-        except (TypeError, ValueError):
-            return list(sequence)[index]
-        return pick(table, index)
+        return entry_of(list(sequence), index)
     return sequence.__class__.__base__.__getitem__(sequence, index)
 
 
@@ -55,27 +69,33 @@ class FrozenDict(dict):
     update = setdefault = pop = popitem = clear = _refuse
     __copy__ = dict.copy
 
-    def _table(self, key: Any) -> tuple[Value, Any] | None:
-        """Return whether a symbol is among numbers as keys, and its number, without a branch."""
-        numbers = type(key) is Value and {*map(type, [*self, *self.values()])} <= NUMBERS
-        if not (numbers and self and not key.path.tape.flags(key.node) & MOVING):
+    def _place(self, key: Any) -> Any:
+        """Return where a symbol that only jumps is among numbers as keys, or else their count."""
+        jumps = type(key) is Value and not key.path.tape.flags(key.node) & MOVING
+        if not (jumps and len(self) > 1 and {*map(type, self)} <= NUMBERS):
             return None
-        keys, values = np.array(sorted(self.items()), float).T
-        place = searchsorted(keys[1:], key, "right")
-        return pick(keys, place, False) == key, pick(values, place, False).like(0)
+        keys = np.array(list(self), float)
+        order = np.argsort(keys)
+        rank = searchsorted(keys[order[1:]], key, "right")
+        return select(pick(keys[order], rank, False) == key, pick(order, rank, False), len(keys))
 
     def __getitem__(self, key: Any) -> Any:
-        found = self._table(key)
-        if found is None:
+        place = self._place(key)
+        if place is None:
             return dict.__getitem__(self, key)
-        key.path.require_finite(select(found[0], 0.0, np.nan).node)
-        return found[1]
+        if place.path.strict and place == len(self):  # elsewhere a plain call raises it
+            raise KeyError(key)
+        return entry_of([*self.values()], place, False)
 
     def get(self, key: Any, default: Any = None) -> Any:
         """As for a dict."""
-        found = self._table(key) if type(default) in (*NUMBERS, Value) else None
-        return dict.get(self, key, default) if found is None else select(*found, default)
+        place, values = self._place(key), [*self.values()]
+        if place is None:
+            return dict.get(self, key, default)
+        if type(default) is Value and {*map(type, values)} <= NUMBERS:
+            return select(place < len(self), entry_of([*values, 0.0], place, False), default)
+        return entry_of([*values, default], place, False)
 
     def __contains__(self, key: Any) -> bool:
-        found = self._table(key)
-        return dict.__contains__(self, key) if found is None else bool(found[0])
+        place = self._place(key)
+        return dict.__contains__(self, key) if place is None else bool(place < len(self))

@@ -27,6 +27,17 @@ def below(a: Any, b: Any) -> Any:
     return _binary(BELOW, a, b) if type(a) is Value or type(b) is Value else a < b
 
 
+def least(entries: list[Any]) -> Any:
+    """Return the place of the first least entry, as a single switch."""
+    best, place, total = entries[0], 0, sum(entries)
+    for index in range(1, len(entries)):
+        new = below(entries[index], best)
+        best, place = select(new, entries[index], best), select(new, index, place)
+    if type(total) is Value:  # a NaN is left to a plain call
+        total.path.require_finite(select(below(total - total, 1.0), 0.0, math.nan).node)
+    return math.floor(place)
+
+
 def _truth(a: Any) -> Any:
     return a.truth().like(NUMPY | TRUTH) if type(a) is Value else np.bool_(a)
 

@@ -25,8 +25,10 @@ from .arrays import (
     real,
     require_writable,
 )
-from .elementwise import as_number, below
+from .elementwise import as_number, least
 from .value import Symbol, select
+
+MOST_ENTRIES = 1_000_000  # of the matrix that is made of another kind of product
 
 
 def _array(copy: bool, least: int, /, thing: Any = None, dtype: Any = None, **options: Any) -> Any:
@@ -138,13 +140,7 @@ def _place(sign: int, a: Any, axis: Any = None) -> Any:
     """Return the place of the first least entry of ``sign * a``."""
     if axis is not None and as_array(a).ndim > 1:
         return as_array([_place(sign, row, -1) for row in np.moveaxis(as_array(a), axis, -1)])
-    entries = [sign * as_number(entry) for entry in objects(a).flat]
-    best, place, total = entries[0], 0, sum(entries)
-    for index, entry in enumerate(entries):
-        new = below(entry, best)
-        best, place = select(new, entry, best), select(new, index, place)
-    total.path.require_finite(total.node)  # a NaN would win
-    return math.floor(place)
+    return least([sign * as_number(entry) for entry in objects(a).flat])
 
 
 def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
@@ -190,6 +186,28 @@ def _copy_to(dst: Any, src: Any, casting: Any = None, where: Any = True) -> None
 
 def _sinc(x: Any) -> Any:
     return each(lambda x: select(x == 0, 1.0, np.sin(math.pi * x) / (math.pi * x)), x)
+
+
+def _bilinear(function: Any, *args: Any, **options: Any) -> Any:
+    """Apply a product; if it is large and one factor is constant, by way of its matrix."""
+    places = [place for place, each in enumerate(args) if has_symbols(each)]
+    x, result = as_array(args[places[0]]), function(*map(_blank_for_symbols, args), **options)
+    large = matrices.SEARCHED <= x.size * result.size <= MOST_ENTRIES
+    if len(places) > 1 or not large or x.dtype != float:
+        return adopt(
+            function(
+                *(objects(each) if has_symbols(each) else constant(each) for each in args),
+                **options,
+            )
+        )
+    before, after = constant(args[: places[0]]), constant(args[places[0] + 1 :])
+    units = np.eye(x.size).reshape(-1, *x.shape)
+    columns = np.array([function(*before, unit, *after, **options).ravel() for unit in units])
+    return matrices.matmul(columns.T, x.ravel()).reshape(result.shape)[()]
+
+
+def _blank_for_symbols(thing: Any) -> Any:
+    return np.zeros(objects(thing).shape) if has_symbols(thing) else constant(thing)
 
 
 def _stacked(function: Any, parts: Any = None, *args: Any, **options: Any) -> Any:
@@ -251,6 +269,8 @@ _RULES: dict[Any, Any] = {
     np.digitize: tables.digitize,
     np.matmul: matrices.matmul,
     np.dot: matrices.dot,
+    **{f: partial(_bilinear, f) for f in (np.einsum, np.inner, np.tensordot)},
+    **{f: partial(_bilinear, f) for f in (np.convolve, np.correlate)},
     np.linalg.solve: matrices.solve,
     np.linalg.inv: matrices.inverse,
     np.linalg.det: matrices.determinant,

@@ -31,7 +31,8 @@ from .arrays import (
     objects,
     real,
 )
-from .elementwise import is_known, like_python, rule_of
+from .containers import entry_of
+from .elementwise import is_known, least, like_python, rule_of
 from .kinds import TRUTH, StandIn
 from .origin import NUMERICAL, is_from, module_of
 from .refusal import KNOWN_FUNCTIONS, NO_EFFECTS, Refusal, side_effect
@@ -68,6 +69,10 @@ def _extreme(function: Any, *args: Any, **options: Any) -> Any:
     if len(args) == 1:
         args = (list(args[0]),)
     entries = args[0] if len(args) == 1 else args
+    if options.get("key") is not None and len(entries) > 1:
+        keys, sign = [scalar(options["key"](entry)) for entry in entries], 1 - 2 * (function is max)
+        if all(type(key) in (Value, float, np.float64) for key in keys):
+            return entry_of(entries, least([sign * key for key in keys]))
     if "key" in options or not has_symbols(entries):
         return function(*args, **options)
     return reduce(partial(like_python, MAX if function is max else MIN), map(scalar, entries))

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..tape.operations import MOST_OPERATIONS, ONE
 from ..tape.routines import Matrix
 from ..tape.tape import TooLong
-from .arrays import adopt, as_array, constant, has_symbols, objects, path_of
+from .arrays import adopt, as_array, constant, has_symbols, objects, path_of, require_worthwhile
 from .elementwise import as_number, below
 from .kinds import NUMPY, StandIn
 from .path import Path
@@ -19,8 +19,9 @@ from .value import Symbol, Value, make, nodes_of, select
 
 # From this size on, the zeros of a constant matrix are found before they are multiplied by.
 SEARCHED = 400
-# If more than this many to a row and column are left, the product is a single operation.
-DENSE = 8
+# If more than this many to a row and column are left, and one in so many, the product is a single
+# operation.
+DENSE = 6
 
 
 def _times(matrix: Any, b: np.ndarray) -> np.ndarray:
@@ -28,10 +29,12 @@ def _times(matrix: Any, b: np.ndarray) -> np.ndarray:
     if matrix.shape[1] != len(b):
         raise ValueError(f"shapes {matrix.shape} and {b.shape} do not fit in a product")
     path = path_of(b)
-    if path is not None and isinstance(matrix, np.ndarray) and matrix.dtype.kind != "c":
+    count = np.count_nonzero(matrix) if isinstance(matrix, np.ndarray) else 0
+    if path is not None and count > DENSE * sum(matrix.shape):
         columns = [nodes_of(path, each, False) for each in b.reshape(len(b), -1).T.tolist()]
-        if np.count_nonzero(matrix) > DENSE * sum(matrix.shape) and None not in columns:
+        if count > matrix.size / DENSE and matrix.dtype.kind != "c" and None not in columns:
             return _whole(path, matrix, columns).reshape(len(matrix), *b.shape[1:])
+        require_worthwhile(path, int(count))
     entries = sparse.coo_matrix(matrix)
     if entries.nnz * b[:1].size > MOST_OPERATIONS:
         raise TooLong
@@ -73,6 +76,7 @@ def _eliminated(matrix: Any, sides: np.ndarray) -> tuple[list[list[Any]], Any]:
     n, sign = len(matrix), 1.0
     if matrix.shape != (n, n) or len(sides) != n:
         raise ValueError(f"shapes {matrix.shape} and {sides.shape} make no linear system")
+    require_worthwhile(path_of([matrix, sides]), n * n * (n + len(sides.T)))
     rows = [list(map(as_number, row)) for row in np.hstack([matrix, sides]).tolist()]
     for j in range(n):
         for i in range(j + 1, n):

@@ -55,7 +55,8 @@ def _look_up(names: dict[str, Any], name: str) -> Any:
 
 def _parts(function: FunctionType, _: Any) -> list[Any]:
     """Return all that a function brings along; for a cell that is empty, MISSING."""
-    parts = [function.__code__, function.__defaults__, function.__kwdefaults__, len(vars(function))]
+    parts: list[Any] = [function.__code__, function.__defaults__, function.__kwdefaults__]
+    parts.append(len(vars(function)))
     for cell in function.__closure__ or ():
         try:
             parts.append(cell.cell_contents)
@@ -69,6 +70,8 @@ class Mirror:
 
     Attributes
     ----------
+    lasting : bool
+        Whether the recording is to serve more than one run.
     seen : Sightings
         What has been read from outside.
     refusals : list
@@ -90,8 +93,8 @@ class Mirror:
     attribute = staticmethod(arrays.attribute)
     numerical, opaque = library.numerical_call, opaque.call
 
-    def __init__(self) -> None:
-        self.seen = Sightings()
+    def __init__(self, lasting: bool) -> None:
+        self.seen, self.lasting = Sightings(), lasting
         self.refusals: list[Refusal] = []
         self._made: dict[int, tuple[Any, Any]] = {}
         self._globals: dict[int, Globals] = {}
@@ -183,7 +186,7 @@ class Mirror:
         # Numba and the caches of `functools` keep the function that they were made from.
         if is_from(kind, {"numba", "functools"}) and hasattr(thing, "__wrapped__"):
             return self(thing.__wrapped__)
-        if isinstance(thing, ctypes._CFuncPtr):
+        if isinstance(thing, vars(ctypes)["_CFuncPtr"]):
             return library.Function(thing, partial(library.foreign_call, self, thing), self)
         if is_from(thing, LIBRARIES) and hasattr(thing, "__name__"):
             return library.stand_in(thing, self)

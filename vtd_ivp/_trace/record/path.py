@@ -89,6 +89,8 @@ class Path:
     def concrete(self, node: int) -> float:
         """Return the value of a node that only jumps, and make the path depend on it."""
         tape, value = self.tape, self._point.value(node)
+        if value != value:
+            raise ValueError("cannot convert NaN to an integer")
         while self._fork is not None and self._compares(self._fork.condition, node):
             if self.decide(self._fork.condition):
                 return value

@@ -41,9 +41,10 @@ class Recorder:
         shape: tuple[int, ...],
         paired: bool,
         with_p: bool,
+        lasting: bool,
         scalar: bool,
     ) -> None:
-        self.fun, self.mirror = fun, Mirror()
+        self.fun, self.mirror = fun, Mirror(lasting)
         self._shape, self._paired, self._with_p, self._scalar = shape, paired, with_p, scalar
         self.conditions: list[int] = []  # at which the last call has branched
 

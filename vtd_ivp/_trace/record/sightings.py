@@ -19,9 +19,9 @@ from .origin import LIBRARIES, is_from
 
 MISSING = object()
 EQUATABLE = {float, int, str, np.float64, MethodType, BuiltinFunctionType}
-# Beyond this many bytes, comparing takes longer than recording anew, unless the data are in use
-# as a whole. Nor is it done between the steps of a run.
-FEW_BYTES = 200_000
+# Comparing this many bytes takes as long as recording one operation. A larger array is not worth
+# keeping a copy of. One that is worth this many operations is not compared between steps.
+BYTES_PER_OPERATION, FEW_OPERATIONS = 2000, 100
 
 
 def entries(container: Any, _: Any) -> list[Any]:
@@ -105,12 +105,13 @@ class Sightings:
             self._known.add(id(thing))
             self._new.append(thing)
 
-    def settle(self, lasting: bool, in_use: bool) -> None:
-        """Take the contents after a recording, of all only if that is `lasting` beyond its run."""
+    def settle(self, operations: float) -> None:
+        """Take the contents after a recording, as far as that saves so many in later runs."""
         for thing in self._new:
-            small = type(thing) is np.ndarray and thing.nbytes <= FEW_BYTES
-            worthwhile = lasting and (in_use or type(thing) is not np.ndarray)
-            contents = _contents(thing) if small or worthwhile else None
+            array = type(thing) is np.ndarray
+            price = thing.nbytes / BYTES_PER_OPERATION if array else 1.0
+            small = array and price <= FEW_OPERATIONS
+            contents = _contents(thing) if small or price <= operations else None
             self.provable = self.provable and contents is not None
             (self._small if small else self._large).append((thing, contents))
         self._new = []

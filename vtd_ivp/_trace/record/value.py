@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,11 +38,24 @@ from .refusal import KNOWN_FUNCTIONS, NEEDS_NUMBER, NO_EFFECTS, Refusal, Unsuite
 HIGHEST_PRODUCT = 16
 
 
+def _shared(names: str) -> list[Any]:
+    """Return attributes as NumPy's scalars have them. `__getattr__` would slow `np.array` down."""
+    return [property(partial(_attribute, name)) for name in names.split()]
+
+
+def _attribute(name: str, symbol: Symbol) -> Any:
+    return symbol.path.numpy.attribute(symbol, name)
+
+
 class Symbol:
     """What stands for a scalar."""
 
     path: Path
     shape, ndim, size = (), 0, 1
+    item, tolist, copy, astype, dtype = _shared("item tolist copy astype dtype")
+    T, ravel, flatten, reshape, squeeze = _shared("T ravel flatten reshape squeeze")
+    sum, prod, mean, min, max, any, all = _shared("sum prod mean min max any all")
+    clip, round, conj, repeat = _shared("clip round conj repeat")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         return self.path.numpy.apply_ufunc(ufunc, method, inputs, options)
@@ -62,11 +76,6 @@ class Symbol:
 
     def __pos__(self) -> Symbol:
         return self
-
-    def __getattr__(self, name: str) -> Any:
-        if name[:2] == "__" or not hasattr(np.float64, name):
-            raise AttributeError(name)
-        return self.path.numpy.attribute(self, name)
 
     def binary(self, op: int, number: Any, swap: bool) -> Any:
         """Apply an operation with this as the first operand, or as the second if `swap`."""

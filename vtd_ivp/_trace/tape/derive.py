@@ -64,6 +64,7 @@ class Derivation:
 
     def __init__(self, tape: Tape) -> None:
         self._tape, self.exact = tape, True
+        self._slopes: dict[tuple[int, int], int] = {}
 
     def _chain(self, node: int, slot: int, seed: int, inputs: list[int] | None = None) -> int:
         """Return `seed` times the derivative of a node by one of its operands.
@@ -92,7 +93,9 @@ class Derivation:
         elif inputs is not None:
             factor = self._partial(node, slot, inputs)
         elif op == CALL:
-            factor = self._slope(node, slot, a, b)
+            if (node, slot) not in self._slopes:
+                self._slopes[node, slot] = self._slope(node, slot, a, b)
+            factor = self._slopes[node, slot]
         else:
             factor = ONE if slot == 0 else self._negated(tape.apply(QUOTIENT, a, b, 0))
         return tape.apply(PRODUCT, seed, factor, 0)

@@ -9,7 +9,6 @@ from .operations import (
     ABS,
     BELOW,
     EQUAL,
-    FLOOR,
     LESS,
     MAX,
     MIN,
@@ -75,10 +74,7 @@ def _is_switch(tape: Tape, node: int, timed: bool) -> bool:
     # passed over among the knots of a long table. What moves is equal to nothing for long.
     if (tape.flags(tape.operand(node, 0)) | tape.flags(tape.operand(node, 1))) & MOVING:
         return op != EQUAL
-    chosen = tape.operand(node, 0)  # as by `argmin`
-    if op == FLOOR and tape.op(chosen) == SELECT and tape.op(tape.operand(chosen, 0)) == BELOW:
-        return True
-    return timed and len(tape.profiles) > 0
+    return tape.is_choice(op, tape.operand(node, 0)) or (timed and len(tape.profiles) > 0)
 
 
 def _condition(tape: Tape, node: int) -> int:
@@ -91,6 +87,8 @@ def _condition(tape: Tape, node: int) -> int:
 def _gate(tape: Tape, node: int, slot: int, live: int, unknown: int) -> int:
     """Return when a node that is `live` depends on an operand, as far as that is known."""
     op, a, b = tape.op(node), tape.operand(node, 0), tape.operand(node, 1)
+    if op == BELOW:
+        return ZERO
     if op == SELECT and slot > 0 and not tape.flags(a) & unknown:
         return tape.apply(SELECT, a, live if slot == 1 else ZERO, ZERO if slot == 1 else live)
     # Only one factor may silence the other, or both could stay at zero unwatched.

@@ -241,6 +241,10 @@ class Tape:
             return a
         return self.operand(a, 0) if op == NEGATE and self.op(a) == NEGATE else -1
 
+    def is_choice(self, op: int, a: int) -> bool:
+        """Tell whether this ends a search such as `argmin`, and stands for all its comparisons."""
+        return op == FLOOR and self.op(a) == SELECT and self.op(self.operand(a, 0)) == BELOW
+
     def _flags_of(self, op: int, a: int, b: int, c: int) -> int:
         flags = self.flags(b) | self.flags(c)
         flags |= self.flags(a) & ~MOVING if op == SELECT else self.flags(a)
@@ -248,6 +252,8 @@ class Tape:
             return self.flags(a) if self.flags(c) else self.flags(a) & ~MOVING
         if op >= REMAINDER:
             flags |= SWITCHED | (RECURRING if op == REMAINDER or op >= FLOOR else 0)
+        if self.is_choice(op, a):
+            flags |= UNBOUNDED
         if op == SEARCH:  # unlike a value from a long table, a place in it is easy to bound
             flags = flags & ~UNBOUNDED | self.flags(a) & UNBOUNDED
         return flags & ~MOVING if op >= LESS or op in (BELOW, LOOKUP) else flags
