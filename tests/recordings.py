@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from vtd_ivp._problem.parameters import NO_FORM
 from vtd_ivp._problem.rhs import RightHandSide
 from vtd_ivp._stats import Stats
 from vtd_ivp._trace import recording
@@ -14,7 +15,7 @@ class Recorded:
 
     def __init__(self, fun, t, y):
         y = np.array(y)
-        archive = Archive(fun, y.shape, y.dtype.kind == "c", None, Notice())
+        archive = Archive(fun, y.shape, y.dtype.kind == "c", NO_FORM, Notice())
         plain = RightHandSide(fun, len(y), y.dtype, False, Stats()).unrecorded()
         self.jit = Trace(archive, plain, np.zeros(0))
         self.jit.start(t, y.view(float))

@@ -12,6 +12,7 @@ ROOT = Path(vtd_ivp.__file__).parent
 LAYERS = [
     "_compiled",
     "_common",
+    "_doses",
     "_stats",
     "_budget",
     "_ranks",

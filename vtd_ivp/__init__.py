@@ -6,6 +6,7 @@ F recorded. `Model` serves repeated solves, sensitivities and ensembles. The mod
 """
 
 from . import _compiled
+from ._doses import Dose, Reset
 from ._method import VTDMethod
 from ._model.model import Model
 from ._output.solution import VTDSolution
@@ -22,7 +23,9 @@ __all__ = [
     "DG",
     "HAS_KERNEL",
     "AffineRHS",
+    "Dose",
     "Model",
+    "Reset",
     "Scheme",
     "VTDMethod",
     "VTDSolution",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from math import inf
 from typing import Any
 
@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
 from ._common import Array, StepFailure, warn
+from ._doses import Dose, Reset
+from ._events.agenda import agenda_of
 from ._problem.affine import as_affine
 from ._problem.native import as_function
 from ._ranks import ALONE, Communicator
@@ -21,6 +23,7 @@ from ._setup.handing import hand_over
 from ._setup.settings import read_settings
 from ._setup.setup import Setup
 from ._stats import Stats
+from ._trace.companions import Companions
 
 
 def _counter(name: str) -> Any:
@@ -38,7 +41,7 @@ class VTDMethod(OdeSolver):
     keywords. A subclass may set `r` and `k` as class attributes. The options come in this order:
 
     ================== ==========================================================================
-    The problem        `mass`, `var_index`, `nonnegative`, `tstops`
+    The problem        `mass`, `var_index`, `nonnegative`, `tstops`, `doses`, `resets`
     Accuracy and speed `rtol`, `atol`, `jit`
     The Jacobian       `jac`, `jac_sparsity`, `lband`, `uband`, `vectorized`
     Linear systems     `linear_solver`, `preconditioner`, `workers`, `comm`
@@ -71,6 +74,11 @@ class VTDMethod(OdeSolver):
     tstops : array_like, optional
         Times that steps hit exactly and where `fun` may jump. Those outside the span are
         ignored. They are added to a fixed mesh.
+    doses : list of Dose, optional
+        Amounts that are added to components at known times, at once or as infusions.
+    resets : list of Reset, optional
+        Changes of the state at known times, or where a function crosses zero. Neither these nor
+        doses go with `comm` or an index above 1.
     rtol, atol : float or array_like, optional
         Each component's error estimate is kept below ``atol + rtol * abs(y)``. The defaults are
         1e-3 and 1e-6.
@@ -216,6 +224,8 @@ class VTDMethod(OdeSolver):
         jit: bool = False,
         preconditioner: Callable[[float, Array, float], Callable[[Array], Any]] | None = None,
         comm: Any = None,
+        doses: Sequence[Dose] | None = None,
+        resets: Sequence[Reset] | None = None,
         **extraneous: Any,
     ) -> None:
         self._stats, fun, caller = Stats(), as_function(fun), events_of_caller(self)
@@ -240,11 +250,16 @@ class VTDMethod(OdeSolver):
                 cascade=cascade, nonnegative=nonnegative, jit=jit, preconditioner=preconditioner,
                 comm=ranks,
             )  # fmt: skip
+            agenda = None
+            if doses is not None or resets is not None:
+                agenda = agenda_of(doses, resets, self.n, Companions())
+            if ranks.shared and agenda is not None:
+                raise ValueError("`comm` is not supported with `doses` or `resets`.")
             if ranks.shared:
                 check_part(settings, fun, self.t, self.y, self.t_bound)
         if isinstance(ranks, Communicator):
             settings = agree(ranks, settings, self.t, self.y, self.t_bound)
-        setup = Setup(settings, fun, jac, self.t, self.y, self.t_bound, self._stats)
+        setup = Setup(settings, fun, jac, self.t, self.y, self.t_bound, self._stats, agenda)
         self.r, self.k, self.max_step = setup.method.r, setup.method.k, settings.limits.max_step
         self._handover = hand_over(setup, caller, self.t, self.y, self.t_bound)
 

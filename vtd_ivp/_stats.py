@@ -14,6 +14,7 @@ class Stats:
         self.derivative_source: str | None = None
         self.linear_algebra: str | None = None
         self.kernel = self.jit = False
+        self.fired: list[list[float]] = []  # the times of each reset
 
     def reset(self) -> None:
         """Set the counters to zero."""
@@ -38,7 +39,7 @@ class Stats:
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Stats, (), self.as_dict()
+        return Stats, (), {**self.as_dict(), "fired": self.fired}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         for name, value in fields.items():

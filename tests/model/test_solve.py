@@ -31,7 +31,7 @@ def test_the_steps_are_those_of_solve_ivp(options, t_eval):
     options = {"jit": True, "rtol": 1e-5, **options}
     res = Model(HIRES.fun, **options).solve((0, 300), HIRES.y0, t_eval=t_eval)
     expected = solve_ivp(HIRES.fun, (0, 300), HIRES.y0, VTDMethod, t_eval, **options)
-    assert res.keys() == expected.keys() | {"stats"}
+    assert res.keys() == expected.keys() | {"stats", "t_resets"}
     for name in expected:
         assert_array_equal(res[name], expected[name], name)
 

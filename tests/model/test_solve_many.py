@@ -106,7 +106,7 @@ def test_no_members_and_a_progress_bar(capsys):
         ({"p": np.ones((2, 1, 1))}, "1-D or 2-D"),
         ({"p": [[1.0], [np.inf]]}, "finite"),
         ({"t_eval": None}, "needs `t_eval`"),
-        ({"events": print}, "Unknown options: `events`"),
+        ({"events": 1}, "`events` must be"),
         ({"executor": 2}, "`executor`"),
         ({"atol": [1, 2]}, "`atol`"),
         ({"mass": np.eye(2)}, "`mass`"),

@@ -18,7 +18,7 @@ def test_a_max_step_that_leaves_a_trillion_steps():
 
 def test_the_same_with_an_event_that_ends_the_run_soon():
     def soon(t, y):
-        return t - 2.5e-11
+        return t - 2.55e-11  # old SciPy fails on a root at the start of a step
 
     soon.terminal = True
     assert solved(lambda t, y: -y, (0, 1), [1.0], max_step=1e-12, events=soon).status == 1

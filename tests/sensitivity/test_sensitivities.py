@@ -5,6 +5,7 @@ import math
 import mpmath as mp
 import numpy as np
 import pytest
+from closed_forms import check, tolerances_off
 from numpy.testing import assert_allclose
 from scipy import linalg
 from support import laplacian
@@ -13,42 +14,6 @@ from vtd_ivp import Model, precise
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 either = pytest.mark.parametrize("jit", [True, False])
-RTOL, ATOL = 1e-7, 1e-9
-
-
-def closed_form(exact, times, y0, p):
-    """Differentiate ``exact(t, y0, p)``, which is written in mpmath, by p and then by y0."""
-    point, m = [mp.mpf(x) for x in (*p, *y0)], len(p)
-    with mp.workdps(50):
-        step, columns = mp.mpf(10) ** -20, []
-        for j in range(len(point)):
-            up, down = (
-                [x + sign * step * (i == j) for i, x in enumerate(point)] for sign in (1, -1)
-            )
-            rows = [
-                np.subtract(exact(t, up[m:], up[:m]), exact(t, down[m:], down[:m]))
-                for t in map(mp.mpf, times)
-            ]
-            columns.append(np.array(rows) / (2 * step))
-    return np.array(columns, float).transpose(2, 0, 1)
-
-
-def tolerances_off(res, expected, y0, p, rtol=RTOL, atol=ATOL):
-    sizes = abs(np.array([*p, *y0], float))
-    sizes[sizes == 0] = 1
-    found = np.concatenate([res.dy_dp, res.dy_dy0], axis=1)
-    return (
-        abs(found - expected)
-        / (atol / sizes[:, None] + rtol * abs(expected).max(axis=2, keepdims=True))
-    ).max()
-
-
-def check(fun, exact, times, y0, p, start=0.0, rtol=RTOL, **options):
-    model = Model(fun, rtol=rtol, atol=rtol / 100, **options)
-    res = model.solve((start, times[-1]), y0, p, t_eval=times, sensitivities=("p", "y0"))
-    assert res.success, res.message
-    assert tolerances_off(res, closed_form(exact, times, y0, p), y0, p, rtol, rtol / 100) < 10
-    return res
 
 
 def chain(t, y, p):
@@ -309,7 +274,6 @@ def test_robertson_against_differences_in_high_precision(robertson_reference, ji
         ({"quadrature": 8}, "quadrature"),
         ({"mass": lambda t, y: np.eye(2)}, "mass"),
         ({"mass": [1, 0], "var_index": [1, 2]}, "var_index"),
-        ({"nonnegative": True}, "nonnegative"),
         ({"fixed_step": 0.1}, "fixed_step"),
     ],
 )

@@ -52,7 +52,7 @@ def initial_state(stepper: Stepper, stop: float, y0: Array) -> Array:
         scale = problem.tolerance.scale(y0, y, problem.arithmetic.tiny)
         noise = STALLED * abs(y) + NOISE_ROUNDINGS * problem.arithmetic.eps * abs(y).max()
         significant = change > np.maximum(scale, noise)
-    if significant.any():
+    if significant.any() and not problem.state.guessed:
         worst = int(np.argmax(change * significant)) // (1 + problem.rhs.split)
         y0, found = problem.rhs.outward(y0), problem.rhs.outward(y)
         warn(

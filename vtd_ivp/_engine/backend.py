@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import Any
 
 from .. import _compiled
 from .._common import Array
@@ -45,11 +45,10 @@ def make_engine(problem: Problem, layout: Layout) -> Engine:
     return (_compiled.kernel.make_engine if compiled else array_engine)(problem, layout)
 
 
-def make_follower(problem: Problem, load: Callable[..., Array], sizes: Array) -> Follower:
+def make_follower(problem: Problem, directions: Any, inflow: Array) -> Follower:
     """Return the part for the tangents, in the engine that the state has.
 
-    `load(t, y, tangents)` gives their right-hand sides, and `sizes` are those of the parameters.
+    Their right-hand sides are those that `directions` gives, plus what is in `inflow` just then.
     """
-    if in_kernel(problem):
-        return _compiled.kernel.LaneFollower(problem, load, sizes)
-    return ArrayFollower(problem, load)
+    kind = _compiled.kernel.LaneFollower if in_kernel(problem) else ArrayFollower
+    return kind(problem, directions, inflow)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import inf
 from typing import Any
 
@@ -21,11 +20,16 @@ class ArrayFollower(Follower):
 
     polynomial: ArrayPolynomial
 
-    def __init__(self, problem: Problem, load: Callable[[float, Array, Array], Array]) -> None:
-        self.polynomial, self._mass, self._load = ArrayPolynomial(problem), problem.mass, load
+    def __init__(self, problem: Problem, directions: Any, inflow: Array) -> None:
+        self.polynomial, self._mass = ArrayPolynomial(problem), problem.mass
+        self._directions, self._inflow = directions, inflow
 
-    def follow(self, corrector: Any, recorded: Any, p: Array) -> None:
-        self._state, self._linear = corrector.polynomial, corrector.linear
+    def follow(self, corrector: Any, recorded: Any, columns: Any) -> None:
+        self._state, self._linear, self._seeds = (
+            corrector.polynomial,
+            corrector.linear,
+            columns.seeds,
+        )
 
     def prepare(self) -> None:
         """See `Follower`."""
@@ -34,12 +38,16 @@ class ArrayFollower(Follower):
         own, state = self.polynomial, self._state
         table, n = state.table, len(state.y)
         loads = [
-            self._load(state.step.time(x), state.y + change, (own.y + moves).reshape(-1, n))
+            self._directions.at(
+                state.step.time(x), state.y + change, (own.y + moves).reshape(-1, n), self._seeds
+            )
             for x, change, moves in zip(table.nodes, state.data, own.data, strict=True)
         ]
         with quiet():
             inertia = self._mass.times(mix(table.slopes, own.data).reshape(-1, n))
-            residuals = state.h * np.array(loads) - inertia.reshape(table.stages, -1, n)
+            residuals = state.h * (np.array(loads) + self._inflow) - inertia.reshape(
+                table.stages, -1, n
+            )
             if not np.isfinite(residuals).all():
                 return inf
             try:

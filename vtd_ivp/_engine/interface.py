@@ -269,8 +269,8 @@ class Follower:
 
     polynomial: Polynomial
 
-    def follow(self, corrector: Corrector, recorded: object, p: Array) -> None:
-        """Take the state's engine, and the program for the derivatives of `fun` if there is one."""
+    def follow(self, corrector: Corrector, recorded: object, columns: object) -> None:
+        """Take the state's engine, any program for the derivatives of `fun`, and the directions."""
         raise NotImplementedError
 
     def prepare(self) -> None:

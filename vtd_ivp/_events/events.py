@@ -4,7 +4,7 @@
 A place that is known in advance is a stop. So becomes a break of `fun` in time, once it has been
 located. A switch in the state can be placed only from near by, so a step is aimed just short of it.
 The last bit is a *leap* along that step's polynomial, to a state that is known to lie on the far
-side. A hold at zero leaves the polynomial sound, so the step is simply cut there.
+side. A hold at zero or a reset leaves the polynomial sound, so the step is simply cut there.
 
 Nothing here changes the stepper's state. It asks the loop for a `Restart`.
 """
@@ -18,6 +18,7 @@ from .._common import Array
 from .._control.controller import Controller
 from .._step.stepper import Stepper
 from .._trace.trace import Trace
+from .actions import Actions
 from .holds import Holds
 from .locator import PLACED, Locator
 from .pulses import Pulses
@@ -45,6 +46,8 @@ class Events:
     ----------
     leap : float
         The end of a step that needs no solving and is ready to be accepted, or NaN.
+    suspect : float
+        The end of the last failed step that was searched for a break.
     """
 
     _broke: float
@@ -59,10 +62,12 @@ class Events:
         holds: Holds | None = None,
         pulses: Pulses | None = None,
         every: bool = False,
+        actions: Actions | None = None,
     ) -> None:
+        self.actions = actions
         self._stepper, self._controller, self.stops = stepper, controller, Stops(stepper)
         self._locator, self._trace, self._switches = locator, trace, switches
-        self._holds, self._pulses, self._every = holds, pulses, every
+        self.holds, self._pulses, self._every = holds, pulses, every
 
     def reset(self, bound: float, tstops: Sequence[float]) -> None:
         """Begin at the stepper's time and state."""
@@ -70,15 +75,16 @@ class Events:
         self._timetable: Timetable | None = None
         self.leap, self._aim, self._ahead, self._version = nan, nan, 0.0, -1
         self._broke, self._aimed, self._switching, self._keen = self._stepper.t, nan, False, False
-        self.stops.reset(bound, tstops)
+        self.suspect: float = self._stepper.t
+        self.stops.reset(bound, [*tstops, *self.actions.reset(bound)] if self.actions else tstops)
         if self._switches is not None:
             self._switches.reset()
         self.foresee()
 
     def let_go(self) -> None:
         """Hold no component at zero."""
-        if self._holds is not None:
-            self._holds.reset()
+        if self.holds is not None:
+            self.holds.reset()
 
     def post(self, restart: Restart) -> None:
         """Have the run restart before its next try."""
@@ -92,21 +98,38 @@ class Events:
         """Return what must happen before the next try or leap, if anything."""
         stepper = self._stepper
         if self._pending is None and stepper.t != self.stops.time:
+            if self.actions is not None and self.actions.waiting():
+                acting = Restart(JUMP)
+                acting.item, self._aim = self.actions.take(), nan
+                return acting
             self._anticipate()
         if self.leap == self.leap:
             return None
         restart, self._pending = self._pending, None
-        if self._switching and restart is not None and self._holds is not None:
-            restart.y, self._switching = self._holds.switch(stepper.polynomial.state()), False
+        if self._switching and restart is not None:
+            restart.holding, self._switching = True, False
         if restart is None and stepper.t == self.stops.time:
             return self._pass_stop()
         return restart
 
+    def carry_out(self, restart: Restart) -> None:
+        """Give a restart the state that its dose, reset or hold leads to."""
+        holds, y = self.holds, self._stepper.polynomial.state()
+        if restart.item is not None and self.actions is not None:
+            if holds is not None:
+                y = self.actions.shown(y)
+                holds.reset()
+            restart.y = self.actions.act(restart.item, y)
+        elif holds is not None:
+            restart.y = holds.switch(y)
+
     def accepted(self) -> None:
         """Note a step or a leap."""
         self.leap = nan
-        if self._holds is not None:
-            self._holds.hide(self._switching)
+        if self.actions is not None:
+            self.actions.accepted()
+        if self.holds is not None:
+            self.holds.hide(self._switching)
 
     def _pass_stop(self) -> Restart:
         stepper, probe = self._stepper, self._stepper.probe
@@ -176,6 +199,7 @@ class Events:
         With `keen` it counts however small, since an algebraic equation may magnify it beyond.
         """
         stepper, timetable, stop = self._stepper, self._timetable, self.stops.time
+        self.suspect = end
         if self._aim == self._aim:  # the prediction has misled us once
             self._aim = nan
             return False
@@ -193,7 +217,7 @@ class Events:
 
     def scan(self, end: float) -> float:
         """Return where a step that meets its estimate is to end, or NaN to have it tried again."""
-        stepper, switches, holds = self._stepper, self._switches, self._holds
+        stepper, switches, holds = self._stepper, self._switches, self.holds
         if switches is not None and switches.solved(end):
             if (
                 switches.low == stepper.t
@@ -205,7 +229,7 @@ class Events:
             return nan
         share = 2.0 if holds is None else holds.find(self._controller.fixed)
         if share > 1 or holds is None:
-            return end
+            return self._triggered(end)
         self._switching, self._pending = True, Restart(SHIFT)
         if share == 0:
             if holds.undecided():
@@ -214,8 +238,25 @@ class Events:
         cut = stepper.t + share * (end - stepper.t)
         if share < 1 and cut != end:
             stepper.polynomial.clip(cut)
-            return cut
-        return end
+            end = cut
+        cut = self._triggered(end)
+        if cut != end:
+            self._switching, self._pending = False, None
+        return cut
+
+    def _triggered(self, end: float) -> float:
+        """Return the end of the step, which is clipped if a reset acts before."""
+        actions = self.actions
+        if actions is None or not actions.triggers:
+            return end
+        actions.scan(end)
+        return end if actions.cut != actions.cut else actions.cut
+
+    def _leap_with(self, end: float, restart: Restart) -> None:
+        self.leap, self._pending = self._triggered(end), restart
+        if self.actions is not None and self.actions.cut == self.actions.cut:
+            # The reset comes first, and the state may never get to the far side.
+            self._pending = None if restart.near is not None or self.leap != end else restart
 
     def _predict(self, size: float) -> float:
         stepper, stop, direction = self._stepper, self.stops.time, self._stepper.state.direction
@@ -299,9 +340,10 @@ class Events:
         restart.before, restart.near = source.low, polynomial.at((source.low - t) / polynomial.h)
         polynomial.estimate()
         polynomial.clip(source.high)
-        self.leap, self._pending = source.high, restart
+        self._leap_with(source.high, restart)
 
     def leap_to(self, end: float, y: Array, cause: int) -> None:
         """Leap along a straight line to a state that has been found by other means."""
         self._stepper.draw_line(end, y)
-        self.leap, self._pending, self._aim = end, Restart(cause, y), nan
+        self._aim = nan
+        self._leap_with(end, Restart(cause, y))

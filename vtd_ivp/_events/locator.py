@@ -30,6 +30,7 @@ ON_BOTH = 0.05
 # this share of its distance, or of the reach of the prediction.
 PLACED = 1e-3
 ROUGHLY = 0.003
+SHARP = 1e-9  # for sensitivities, to which a steep slope is another thing than a jump
 # The probe's slots for the samples, from left to right.
 OUTER_LOW, LOW, MIDDLE, HIGH, OUTER_HIGH = range(5)
 
@@ -54,8 +55,8 @@ class Locator(Source):
     _slope: float
     _exact: float
 
-    def __init__(self, stepper: Stepper) -> None:
-        self._stepper, self.varies = stepper, False
+    def __init__(self, stepper: Stepper, thorough: bool = False) -> None:
+        self._stepper, self.varies, self._narrow = stepper, False, SHARP if thorough else ROUGHLY
 
     def find(self, start: float, end: float, reach: float, keen: bool) -> bool:
         """Search these times, and tell whether there is a break.
@@ -160,7 +161,7 @@ class Locator(Source):
             return width * self._size <= EPS * PLACED * abs(self._h)
         if distance > self._reach:
             return width <= ROUGHLY * distance
-        return width * self._size <= PLACED * abs(self._h) and width <= ROUGHLY * self._reach
+        return width * self._size <= PLACED * abs(self._h) and width <= self._narrow * self._reach
 
     def persists(self) -> bool:
         """Tell whether the break that was found in time is still there for the predicted state."""

@@ -6,6 +6,7 @@ from __future__ import annotations
 from math import nan
 
 from .._common import Array
+from .agenda import Item
 
 # KINK    `fun` bends: the derivatives that a step inherits are dropped.
 # SHIFT   The state or the matrices have been adjusted: so are the guess and the Jacobian.
@@ -23,8 +24,14 @@ class Restart:
     before : float
     near : ndarray or None
         The last time and state on the near side, if `fun` breaks here.
+    item : Item or None
+        The dose or reset that gives the new state.
+    holding : bool
+        Whether components are to be held at zero or let go.
     """
 
     def __init__(self, cause: int, y: Array | None = None) -> None:
         self.cause, self.y, self.before = cause, y, nan
         self.near: Array | None = None
+        self.item: Item | None = None
+        self.holding = False

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import inf, ulp
+from math import inf, nan, ulp
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,14 @@ import numpy as np
 from .._common import Array
 from .._step.stepper import Stepper
 from .._trace import recording
+from .._trace.companions import Companion
 from .._trace.trace import Trace
 from .bounds import Bounds
 from .samples import Grid, changes
 from .search import Function, sign
+
+# Just after an exact zero, for this share of the way to the next sample, the sign is mere rounding.
+HAIR = 1e-7
 
 
 class Observer:
@@ -47,7 +51,7 @@ class Pieces(Observer):
         self._events, self._once, self.terminated = events, once, False
 
     def ends(self, stepper: Stepper, before: Array | None, bound: float) -> list[float]:
-        grid, cuts, end = Grid(stepper, before), set(), stepper.t
+        grid, cuts, end = Grid(stepper, stepper.output(), before), set(), stepper.t
         for event, once in zip(self._events, self._once, strict=True):
             times, values = grid.sample(event)
             for i in range(2, len(times) if changes(values) > 1 else 0):
@@ -68,25 +72,38 @@ class Root(Function):
 
     _grid: Grid
 
-    def __init__(self, function: Any, trace: Trace | None) -> None:
-        self._function, self._trace, self._version = function, trace, -1
+    def __init__(self, function: Companion, t: float, y: Array) -> None:
+        self.function, self._version = function, -1
+        self._trace: Trace | None = function.trace(t, y) if len(y) else None
         self._bounds: Bounds | None = None
 
-    def evaluate(self, t: float, y: Array) -> Any:
+    def __call__(self, t: float, y: Array) -> float:
+        return self.evaluate(t, y)
+
+    def evaluate(self, t: float, y: Array) -> float:
         """Call the function, or run its recording."""
         trace, values = self._trace, None
         if trace is not None and trace.compiled:
             values = trace.values(t, y.view(float))
-        return self._function(t, y) if values is None else values[0]
+        value = self.function(t, y) if values is None else values
+        try:
+            return value if isinstance(value, float) else np.asarray(value, float).item()
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"{self.function.name} must return one real number, but returned {value!r:.80}."
+            ) from None
 
     def value(self, time: float) -> float:
-        return self._grid.value(self.evaluate, time)
+        return self._grid.value(self, time)
 
     def settled(self, low: float, high: float) -> bool:
         return self._bounds is None or self._bounds.settled(low, high, -inf, inf)
 
-    def crossings(self, grid: Grid) -> list[tuple[float, int, int]]:
-        """Return the times in a step at which the sign changes, with the signs before and after."""
+    def crossings(self, grid: Grid, since: float) -> list[tuple[float, int, int]]:
+        """Return the times in a step at which the sign changes, with the signs before and after.
+
+        The search begins at `since`, unless that is NaN.
+        """
         step, trace, self._grid = grid.step, self._trace, grid
         if trace is not None and trace.version != self._version:
             self._version, made = trace.version, trace.made(recording.signs)
@@ -95,7 +112,13 @@ class Root(Function):
             self._bounds.begin(step.start, step.end, step.dense[:-2])
             if self._bounds.proven(step.start, step.end, -inf, inf) and not grid.jumped():
                 return []
-        times, values = grid.sample(self.evaluate)
+        times, values = grid.sample(self)
+        if since == since:
+            kept = [
+                i for i in range(len(times)) if (times[i] - since) * (step.end - step.start) > 0
+            ]
+            times = [since] + [times[i] for i in kept]
+            values = [self.value(since)] + [values[i] for i in kept]
         found: list[tuple[float, int, int]] = []
         for i in range(len(times) - 1):
             start, first = times[i], values[i]
@@ -106,7 +129,10 @@ class Root(Function):
                 and len(found) < len(times) ** 2
                 and self.find(start, times[i + 1], first)
             ):
-                start, last = self.high, self.value(self.high)
+                start = self.high
+                if first == 0:
+                    start += HAIR * (times[i + 1] - start)
+                last = self.value(start)
                 jumped = self.low == step.start and grid.jumped()
                 found.append((self.low if first == 0 or jumped else start, sign(first), sign(last)))
                 first = last
@@ -125,7 +151,7 @@ class Roots(Observer):
     """
 
     def __init__(self, roots: list[Root], events: list[Any]) -> None:
-        self._roots, self.terminated, self._begun = roots, False, False
+        self.roots, self.terminated, self._begun = roots, False, False
         self._directions = [getattr(event, "direction", 0) for event in events]
         self._most = [getattr(event, "terminal", None) or inf for event in events]
         self._at_zero = [False] * len(roots)  # whether its arrival there has been reported
@@ -133,10 +159,10 @@ class Roots(Observer):
         self.states: list[list[Array]] = [[] for _ in roots]
 
     def ends(self, stepper: Stepper, before: Array | None, bound: float) -> list[float]:
-        grid, found = Grid(stepper, before), []
-        for index in range(len(self._roots)):
-            root: Root = self._roots[index]
-            crossings, direction = root.crossings(grid), self._directions[index]
+        grid, found = Grid(stepper, stepper.output(), before), []
+        for index in range(len(self.roots)):
+            root: Root = self.roots[index]
+            crossings, direction = root.crossings(grid, nan), self._directions[index]
             if not crossings:  # a zero that has lasted is left by another crossing
                 self._at_zero[index] = False
                 if not self._begun and root.value(stepper.t_old) == 0:

@@ -22,14 +22,14 @@ REFINEMENTS = 60
 
 
 class Grid:
-    """Even times in the last step, and the states there.
+    """Even times in the step that was last estimated, and the states there.
 
     `before` is the state at the start, if that was another than the step's own.
     """
 
-    def __init__(self, stepper: Stepper, before: Array | None) -> None:
+    def __init__(self, stepper: Stepper, step: Step, before: Array | None) -> None:
         polynomial, self._before = stepper.polynomial, before
-        self.step: Step = stepper.output()
+        self.step = step
         term = polynomial.term(ORDER) if polynomial.terms >= ORDER else 0.0
         self._count: int = int(min(max(term ** (1.0 / ORDER), FEWEST), MOST))
         self._made: dict[int, Any] = {}

@@ -16,6 +16,7 @@ from .._run.run import Run
 from .._sensitivity.columns import Columns
 from .._stats import Stats
 from .._step.stepper import Stepper
+from .task import Task
 
 BREATH = 16  # steps
 
@@ -65,25 +66,38 @@ class Driver:
         The start, and the end of each step, unless `t_eval` is all that is kept.
     pieces : list of Interpolant or None
         The dense output, if it is kept.
+    fired : list of list or None
+        The times of each reset.
+    delays : list of list
+        With sensitivities, those of the time of each root of each event.
     """
 
-    def __init__(self, t0: float, y0: Array, times: Array | None, dense: bool) -> None:
-        self.ends: list[float] = [t0]
-        self._y0 = y0
-        self.pieces: list[Interpolant] | None = [] if dense else None
-        self.states = Track(times, y0)
+    def __init__(self, task: Task) -> None:
+        times = task.times
+        self.ends: list[float] = [task.t0]
+        self._y0: Array = task.y0
+        self._most: float = task.most_steps
+        self.pieces: list[Interpolant] | None = [] if task.dense else None
+        self.states = Track(times, task.y0)
         self.events: Roots | None = None
         self.columns: Columns | None = None
         self.tangents: Track | None = None
+        self.fired: list[list[float]] | None = None
         self._times: list[float] = [] if times is None else times.tolist()
         self._every: bool = times is None
 
-    def expect(self, events: Roots | None, columns: Columns | None) -> None:
-        """Make room for the events and the sensitivities."""
-        self.events = events
-        if columns is not None:
-            self.columns = columns
-            self.tangents = Track(self.states.times, np.full(columns.count * columns.n, np.nan))
+    def expect(self, columns: Columns, sizes: Array) -> None:
+        """Make room for the sensitivities, whose directions have these lengths."""
+        self.columns, self.sizes = columns, sizes
+        self.tangents = Track(self.states.times, np.full(columns.count * columns.n, np.nan))
+        self.delays: list[list[Array]] = [[] for _ in self.events.roots] if self.events else []
+
+    def derivatives(self) -> Array:
+        """Return the sensitivities, by component, column and time."""
+        assert self.columns is not None and self.tangents is not None
+        shape = len(self.states.rows()), self.columns.count, self.columns.n
+        rows = self.tangents.rows() if self.columns.count else np.zeros(shape)
+        return (rows.reshape(shape) / self.sizes[:, None]).T
 
     def stats(self, setup: Any) -> dict[str, Any]:
         """Return the counters, and give the dense output a copy of them."""
@@ -107,14 +121,14 @@ class Driver:
         if self.tangents is not None and self.columns is not None:
             tangents = None if run is None else run.integrator.tangents
             self.tangents.begin(
-                self.columns.initial().ravel() if tangents is None else tangents.state(), count
+                self.columns.start.ravel() if tangents is None else tangents.state(), count
             )
         if run is not None:
             self._step_through(run)
 
     def _step_through(self, run: Run) -> None:
         stepper, stops, tangents = run.stepper, run.integrator.events.stops, run.integrator.tangents
-        times, count, last = self._times, self.states.count, None
+        times, count, last = self._times, self.states.count, run.opening
         due: float = times[count] if count < len(times) else nan
         while not self.terminated() and (run.t != stops.bound or stops.endless):
             run.step(last)
@@ -122,6 +136,8 @@ class Driver:
             while (run.t - due) * stepper.state.direction >= 0:
                 count += 1
                 due = times[count] if count < len(times) else nan
+            if tangents is not None and self.events is not None:
+                self._note_delays(self.events, tangents)
             if self._every or count > self.states.count:
                 self.states.take(stepper, run.t, count)
                 if tangents is not None and self.tangents is not None:
@@ -129,8 +145,14 @@ class Driver:
             if self._every or self.pieces is not None:
                 self.ends.append(run.t)
             if self.pieces is not None:
-                self.pieces.append(
-                    Interpolant(run.t_old, run.t, stepper.output(), None, stepper.stats)
-                )
+                self.pieces.append(run.interpolant())
+                self.pieces[-1].before = None
             if stepper.state.steps % BREATH == 0:
                 breathe()
+                if stepper.state.steps >= self._most:
+                    return
+
+    def _note_delays(self, events: Roots, tangents: Any) -> None:
+        for root, times, delays in zip(events.roots, events.times, self.delays, strict=True):
+            for time in times[len(delays) :]:
+                delays.append(tangents.delays(root.function, time) / self.sizes)

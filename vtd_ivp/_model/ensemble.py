@@ -12,8 +12,9 @@ from scipy.optimize import OptimizeResult
 
 from .._common import Array
 from .._run.monitor import progress_bar
-from .result import REACHED, derivatives_of, message_of
-from .solver import Solver, Task
+from .result import REACHED, derivatives_of, message_of, moments_of
+from .solver import Solver
+from .task import Task
 
 # An executor gets about this many chunks for each core here, or at least so many in all, since it
 # may be a cluster. Each chunk records `fun` anew, so none is smaller than need be.
@@ -30,14 +31,17 @@ def _blank(task: Task, members: int) -> dict[str, Array]:
     n, count = task.y0.shape[-1], len(task.times)
     shapes: dict[str, tuple[int, ...]] = {"y": (n, count)}
     if task.kinds[0]:
-        assert task.p is not None
-        shapes["dy_dp"] = n, task.p.shape[-1], count
+        shapes["dy_dp"] = n, len(task.wrt), count
     if task.kinds[1]:
         shapes["dy_dy0"] = n, n, count
     fields = {
         name: np.full((members, *shape), np.nan, task.y0.dtype) for name, shape in shapes.items()
     }
-    return fields | {"success": np.zeros(members, bool), "message": np.full(members, None)}
+    lists = ["t_resets"] * bool(task.resets)
+    if task.events is not None:
+        lists += ["t_events", "y_events"] + ["dt_events_dp"] * task.kinds[0]
+    fields |= {name: np.full(members, None) for name in ["message", *lists]}
+    return fields | {"success": np.zeros(members, bool)}
 
 
 def member(task: Task, index: Any) -> Task:
@@ -60,6 +64,9 @@ def solve_chunk(
             **derivatives_of(own, outcome),
         }.items():
             fields[name][index, ..., : values.shape[-1]] = values
+        for name, arrays in moments_of(own, outcome).items():
+            if name in fields:
+                fields[name][index] = arrays
         fields["success"][index], fields["message"][index] = (
             outcome.error is None,
             message_of(outcome),
@@ -111,7 +118,7 @@ def solve_many(
     bar = progress_bar()(total=members) if progress else None
     try:
         for part, (values, reason) in _completed(executor, jobs):
-            values["message"][values["success"]] = REACHED  # one string for all
+            values["message"][values["message"] == REACHED] = REACHED  # one string for all
             for name, field in fields.items():
                 field[part] = values[name]
             if reason is not None:

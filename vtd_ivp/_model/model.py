@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from math import inf
+from numbers import Real
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +15,19 @@ from scipy import LowLevelCallable, sparse
 from scipy.optimize import OptimizeResult
 
 from .._common import StepFailure
+from .._doses import Dose, Reset, read_list
 from .._trace.archive import Notice
-from . import ensemble, request
+from . import ensemble, inputs, request
+from .periodic import Periodic
+from .rest import Rest
 from .result import result_of
-from .solver import Solver, Task
+from .search import NotFound, Search
+from .solver import Solver
+from .task import Task
+
+Parameters = ArrayLike | Mapping[Any, Any] | None
+Start: TypeAlias = ArrayLike | Callable[[Any], ArrayLike] | OptimizeResult
+Choice = Sequence[int | str] | None
 
 
 class Model:
@@ -36,7 +47,7 @@ class Model:
         solves, it is recorded again.
     **options
         Those of `VTDMethod` but `comm`. Arrays among them are copied. A function `jac` also
-        gets `p`.
+        gets `p`, and so do the functions in `doses` and `resets`.
 
     See Also
     --------
@@ -62,6 +73,8 @@ class Model:
         if not (callable(fun) or isinstance(fun, LowLevelCallable)):
             raise ValueError(f"`fun` must be a function, but is {fun!r:.80}.")
         request.check_names(options)
+        self._doses = read_list("doses", options.pop("doses", None), Dose)
+        self._resets = read_list("resets", options.pop("resets", None), Reset)
         for name, value in options.items():
             if isinstance(value, np.ndarray | list) or sparse.issparse(value):
                 options[name] = copy.deepcopy(value)
@@ -77,13 +90,14 @@ class Model:
     def solve(
         self,
         t_span: tuple[float, float],
-        y0: ArrayLike,
-        p: ArrayLike | None = None,
+        y0: Start,
+        p: Parameters = None,
         *,
         t_eval: ArrayLike | None = None,
         dense_output: bool = False,
         events: Any = None,
         sensitivities: str | tuple[str, ...] | None = None,
+        wrt: Choice = None,
         **options: Any,
     ) -> OptimizeResult:
         """Solve one initial value problem.
@@ -92,10 +106,12 @@ class Model:
         ----------
         t_span : pair of float
             The initial and the final time.
-        y0 : array_like, shape (n,)
-            Initial state.
-        p : array_like, shape (n_p,), optional
-            Real parameters. `fun`, `jac` and the events get them as a third argument.
+        y0 : array_like, shape (n,), or callable, or a result of `steady_state`
+            Initial state, or a function of `p` that returns it. Derivatives by `p` include those
+            of such a function, and those of a steady state, which needs the same `wrt`.
+        p : array_like, shape (n_p,), or mapping, optional
+            Real parameters. `fun`, `jac` and the events get them as a third argument: as an array,
+            or as a mapping with the same keys.
         t_eval : array_like, optional
             Sorted times within `t_span` at which to store the solution. By default, the ends of
             the steps.
@@ -107,6 +123,9 @@ class Model:
         sensitivities : {"p", "y0", ("p", "y0")}, optional
             Also return the derivatives of the solution. Each, times the size of its parameter or
             initial value, or times 1 if that is zero, is held to the tolerances of the state.
+        wrt : sequence of int or str, optional
+            The indices or names of the parameters to differentiate by, in the order of the
+            columns. Only these are paid for. By default all, in the order of `p`.
         **options
             Override those of the model.
 
@@ -114,17 +133,21 @@ class Model:
         -------
         scipy.optimize.OptimizeResult
             The fields of the result of `scipy.integrate.solve_ivp`, and ``stats`` as in
-            `VTDSolution`. If asked for, ``dy_dp`` of shape (n, n_p, n_points) and ``dy_dy0`` of
-            shape (n, n, n_points).
+            `VTDSolution`; ``t_resets``, with an array of times for each `Reset`. If asked for,
+            ``dy_dp`` of shape (n, n_columns, n_points) and ``dy_dy0`` of shape (n, n, n_points).
+            With `events` and derivatives by `p`, ``dt_events_dp``: for each event an array of
+            shape (n_roots, n_columns).
 
         Raises
         ------
         ValueError
             For a wrong shape, a value that is not finite or an unknown option; and for
             `sensitivities` with a complex state, ``k > 0``, a variant of the method, a varying
-            mass matrix, an index above 1, `nonnegative`, a fixed mesh or Krylov solves.
+            mass matrix, an index above 1, a fixed mesh or Krylov solves.
         """
-        task = _task(t_span, y0, p, 1, t_eval, dense_output, events, sensitivities, options)
+        task = self._task(
+            t_span, y0, p, 1, t_eval, dense_output, events, sensitivities, wrt, options
+        )
         outcome = self._solver.solve(task, self._solver.settings(task, options))
         if outcome.error is not None and not isinstance(outcome.error, StepFailure):
             raise outcome.error
@@ -133,11 +156,13 @@ class Model:
     def solve_many(
         self,
         t_span: tuple[float, float],
-        y0: ArrayLike,
-        p: ArrayLike | None = None,
+        y0: Start,
+        p: Parameters = None,
         *,
         t_eval: ArrayLike,
+        events: Any = None,
         sensitivities: str | tuple[str, ...] | None = None,
+        wrt: Choice = None,
         executor: Executor | None = None,
         progress: bool = False,
         **options: Any,
@@ -148,13 +173,18 @@ class Model:
         ----------
         t_span : pair of float
             The initial and the final time of all members.
-        y0 : array_like, shape (n,) or (m, n)
-            Initial states.
-        p : array_like, shape (n_p,) or (m, n_p), optional
-            Parameters. At least one of `y0` and `p` has the leading axis.
+        y0 : array_like, shape (n,) or (m, n), or callable, or a result of `steady_state`
+            Initial states. A function is called with the parameters of each member.
+        p : array_like, shape (n_p,) or (m, n_p), or mapping, or DataFrame, optional
+            Parameters. The values of a mapping are columns, or numbers that hold for all members.
+            At least one of `y0` and `p` has the leading axis.
         t_eval : array_like
             Sorted times within `t_span` at which to store the solutions.
+        events : callable or list of callable, optional
+            As in `solve`. A member that a terminal event ends is a success, with NaN from there on.
         sensitivities : {"p", "y0", ("p", "y0")}, optional
+            As in `solve`.
+        wrt : sequence of int or str, optional
             As in `solve`.
         executor : concurrent.futures.Executor, optional
             Runs chunks of members, with the same results as without. Threads gain nothing. For
@@ -169,7 +199,8 @@ class Model:
         scipy.optimize.OptimizeResult
             ``t``; and with a leading axis of members ``y``, ``success``, ``message`` and, if
             asked for, ``dy_dp`` and ``dy_dy0``. A member that fails, or whose `fun` raises, has
-            NaN from there on, and its message says why.
+            NaN from there on, and its message says why. With events or resets, ``t_events[i]``,
+            ``y_events[i]``, ``dt_events_dp[i]`` and ``t_resets[i]`` are the lists of member i.
 
         Raises
         ------
@@ -180,7 +211,7 @@ class Model:
             raise ValueError("`solve_many` needs `t_eval`.")
         if not (executor is None or hasattr(executor, "submit")):
             raise ValueError(f"`executor` must be an Executor or None, but is {executor!r:.80}.")
-        task = _task(t_span, y0, p, 2, t_eval, False, None, sensitivities, options)
+        task = self._task(t_span, y0, p, 2, t_eval, False, events, sensitivities, wrt, options)
         counts = {len(each) for each in (task.y0, task.p) if each is not None and each.ndim == 2}
         if len(counts) != 1:
             raise ValueError(
@@ -192,23 +223,99 @@ class Model:
             self._solver.check(ensemble.member(task, 0), options)
         return ensemble.solve_many(self._solver, task, members, options, executor, progress)
 
+    def steady_state(
+        self,
+        y0: Start,
+        p: Parameters = None,
+        *,
+        period: float | None = None,
+        sensitivities: str | tuple[str, ...] | None = None,
+        wrt: Choice = None,
+        **options: Any,
+    ) -> OptimizeResult:
+        """Find the state that the run from `y0` at t = 0 tends to, within the tolerances.
 
-def _task(
-    t_span: Any,
-    y0: Any,
-    p: Any,
-    axes: int,
-    t_eval: Any,
-    dense: bool,
-    events: Any,
-    sensitivities: Any,
-    options: dict[str, Any],
-) -> Task:
-    request.check_names(options)
-    t0, bound = request.read_span(t_span)
-    y0 = request.read_vectors("`y0`", y0, axes, True)
-    if p is not None:
-        p = request.read_vectors("`p`", p, axes, False)
-    times = None if t_eval is None else request.read_times(t_eval, t0, bound)
-    events = None if events is None else request.read_events(events)
-    return Task(t0, bound, y0, p, times, dense, events, request.read_kinds(sensitivities, p))
+        Conserved totals are kept, and no other equilibrium is returned in its place.
+
+        Parameters
+        ----------
+        y0 : array_like, shape (n,), or callable, or a result of `steady_state`
+            As in `solve`.
+        p : array_like, shape (n_p,), or mapping, optional
+            As in `solve`.
+        period : float, optional
+            Find the state at t = 0, before the doses there, that comes back after this time. The
+            doses and timed resets in ``[0, period)`` repeat, and `fun` must have this period.
+        sensitivities : {"p", "y0", ("p", "y0")}, optional
+            Also return the derivatives of that state.
+        wrt : sequence of int or str, optional
+            As in `solve`.
+        **options
+            Override those of the model.
+
+        Returns
+        -------
+        scipy.optimize.OptimizeResult
+            ``y`` of shape (n,), ``success``, ``message``, and ``stats`` for all the runs that were
+            made. If asked for, ``dy_dp`` of shape (n, n_columns) and ``dy_dy0`` of shape (n, n).
+            Without success, ``y`` is the last state that was reached. The result can be passed
+            as `y0`.
+
+        Raises
+        ------
+        ValueError
+            As in `solve`, and for a fixed mesh.
+
+        Examples
+        --------
+        >>> from vtd_ivp import Dose, Model
+        >>> model = Model(lambda t, y, p: p["inflow"] - 0.1 * y)
+        >>> print(model.steady_state([0], {"inflow": 2}).y.round(3))
+        [20.]
+        >>> daily = model.steady_state([0], {"inflow": 0}, period=24, doses=[Dose(0, 100, at=0)])
+        >>> print(daily.y.round(2))
+        [9.98]
+        """
+        if not (period is None or (isinstance(period, Real) and 0 < period < inf)):
+            raise ValueError(f"`period` must be a positive number, but is {period!r:.80}.")
+        task = self._task(
+            (0, period or 1), y0, p, 1, None, False, None, sensitivities, wrt, options
+        )
+        search = Search(self._solver, task._replace(period=float(period or inf)), options)
+        if not len(task.y0):
+            return search.result(None, np.zeros((0, len(task.wrt))))
+        try:
+            derivatives = (Rest(search) if period is None else Periodic(search)).find()
+        except NotFound as failure:
+            return search.result(str(failure))
+        return search.result(None, derivatives)
+
+    def _task(
+        self,
+        t_span: Any,
+        y0: Any,
+        p: Any,
+        axes: int,
+        t_eval: Any,
+        dense: bool,
+        events: Any,
+        sensitivities: Any,
+        wrt: Any,
+        options: dict[str, Any],
+    ) -> Task:
+        """Check the arguments, and take the doses and resets out of the options."""
+        doses, resets = self._doses, self._resets
+        if options:
+            request.check_names(options)
+            doses = read_list("doses", options.pop("doses", doses), Dose)
+            resets = read_list("resets", options.pop("resets", resets), Reset)
+        t0, bound = request.read_span(t_span)
+        p, form = inputs.read_parameters(p, axes)
+        kinds = request.read_kinds(sensitivities, p)
+        wrt = inputs.read_wrt(wrt, form, kinds[0])
+        y0, origin = inputs.read_start(y0, p, form, wrt, axes)
+        if sensitivities and y0.dtype.kind == "c":
+            raise ValueError("`sensitivities` are not supported with a complex state.")
+        times = None if t_eval is None else request.read_times(t_eval, t0, bound)
+        events = None if events is None else request.read_events(events)
+        return Task(t0, bound, y0, p, form, times, dense, events, doses, resets, kinds, wrt, origin)

@@ -16,13 +16,14 @@ from .._setup.settings import NAMES, Settings
 
 ndarray = np.ndarray
 REAL, COMPLEX = np.dtype(float), np.dtype(complex)
+KNOWN = NAMES | {"doses", "resets"}
 FEW = 100  # numbers, which a loop checks faster than NumPy does
 
 
 def check_names(options: dict[str, Any]) -> None:
     """Refuse what is no option of `VTDMethod`."""
-    if not NAMES.issuperset(options):
-        unknown = ", ".join(f"`{name}`" for name in options if name not in NAMES)
+    if not KNOWN.issuperset(options):
+        unknown = ", ".join(f"`{name}`" for name in options if name not in KNOWN)
         hint = " Pass parameters as `p`." if "args" in options else ""
         raise ValueError(f"Unknown options: {unknown}.{hint}")
     if options.get("comm") is not None:
@@ -115,11 +116,9 @@ def read_kinds(sensitivities: Any, p: Array | None) -> tuple[bool, bool]:
 def require_differentiable(settings: Settings, method: Method, problem: Problem) -> None:
     """Refuse the options with which there are no sensitivities."""
     obstacles = {
-        "a complex state": problem.rhs.user_dtype.kind == "c",
         "`k` above 0, `quadrature`, `cascade` or `postprocess`": not method.radau,
         "a `mass` that is a function": problem.mass.function is not None,
         "a `var_index` above 1": problem.tolerance.excess is not None,
-        "`nonnegative`": settings.nonnegative is not None,
         "`fixed_step` or `mesh`, on which no switch is located": settings.mesh is not None,
         "Krylov solves": getattr(problem.arrange, "required", False),
     }

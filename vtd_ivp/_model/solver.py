@@ -3,26 +3,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common import Array, StepFailure
+from .._doses import Dose
+from .._events.agenda import Agenda
 from .._events.roots import Root, Roots
 from .._problem.affine import as_affine
 from .._problem.native import Native, as_function
+from .._problem.parameters import Form
 from .._run.integrator import Integrator
 from .._run.run import Run
-from .._sensitivity.columns import Columns
+from .._sensitivity.columns import Columns, each_alone
+from .._sensitivity.directions import linearized
 from .._setup.settings import Settings, read_settings
 from .._setup.setup import Setup
 from .._stats import Stats
 from .._trace.archive import Archive, Notice, Outdated
+from .._trace.companions import NO_STATE, Companion, Companions
 from .._trace.trace import NO_PARAMETERS, Trace
 from .driver import Driver
 from .request import require_differentiable
+from .task import Task
 
 # Checked options are kept for this many different calls.
 MOST_SETTINGS = 32
@@ -30,19 +36,6 @@ MOST_SETTINGS = 32
 # than the time to set it up.
 LARGEST_KEPT = 2000
 PLAIN_OPTIONS = {float, int, bool, str, type(None), np.float64}
-
-
-class Task(NamedTuple):
-    """The checked arguments of a solve."""
-
-    t0: float
-    bound: float
-    y0: Array
-    p: Array | None
-    times: Array | None
-    dense: bool
-    events: list[Callable[..., Any]] | None
-    kinds: tuple[bool, bool]
 
 
 class Outcome(NamedTuple):
@@ -54,13 +47,6 @@ class Outcome(NamedTuple):
     t: float
 
 
-def with_parameters(function: Any, p: Array) -> Any:
-    """Return a function of t and y."""
-    if isinstance(function, Native):
-        return function.with_data(p)
-    return lambda t, y: function(t, y, p.copy())
-
-
 class Solver:
     """Threads may share it, since a solve changes nothing here but caches."""
 
@@ -68,7 +54,7 @@ class Solver:
         self.fun, self.options, self.notice = as_function(fun), options, notice
         self._settings: dict[Any, Settings] = {}
         self._archives: dict[Any, Archive] = {}
-        self._event_archives: dict[Any, tuple[Any, Archive]] = {}
+        self._shelf: dict[Any, Archive] = {}  # those of the functions beside `fun`
         self._idle: dict[str, Any] = {}  # that of the last solve, if it can serve again
 
     def settings(self, task: Task, options: dict[str, Any]) -> Settings:
@@ -95,49 +81,44 @@ class Solver:
     def check(self, task: Task, options: dict[str, Any]) -> None:
         """Raise what is wrong with the options for any state like this one."""
         settings = self.settings(task, options)
-        # Neither the user's functions nor the signs of this one member are to be judged here.
+        # Neither the user's functions nor the values of this one member are to be judged here.
         if not callable(settings.mass):
             fixed = settings._replace(jac=None if callable(settings.jac) else settings.jac)
+            if task.p is not None:
+                resets = [
+                    replace(each, at=0) if callable(each.at) else each for each in task.resets
+                ]
+                task = task._replace(doses=(*map(_stand_in, task.doses),), resets=(*resets,))
             self.prepare(task._replace(y0=abs(task.y0).astype(task.y0.dtype)), fixed, Stats())
         elif any(task.kinds):
             raise ValueError("`sensitivities` are not supported with a `mass` that is a function.")
 
-    def prepare(self, task: Task, settings: Settings, stats: Stats) -> Setup:
+    def prepare(
+        self, task: Task, settings: Settings, stats: Stats, agenda: Agenda | None = None
+    ) -> Setup:
         """Make the remaining checks."""
         fun, jac, p = self.fun, settings.jac, task.p
         if p is not None:
-            fun = with_parameters(fun, p)
-            jac = with_parameters(jac, p) if callable(jac) and not hasattr(jac, "matvec") else jac
-        setup = Setup(settings, fun, jac, task.t0, task.y0, task.bound, stats)
-        if any(task.kinds):
-            if len(task.y0):
-                require_differentiable(settings, setup.method, setup.problem)
-            setup.columns = Columns(
-                self._varied(p), NO_PARAMETERS if p is None else p, task.y0, *task.kinds
-            )
+            fun = task.form.bind(fun, p)
+            jac = task.form.bind(jac, p) if callable(jac) and not hasattr(jac, "matvec") else jac
+        agenda = agenda or _agenda(task, Companions(task.form, NO_PARAMETERS if p is None else p))
+        setup = Setup(settings, fun, jac, task.t0, task.y0, task.bound, stats, agenda)
+        if any(task.kinds) and len(task.y0):
+            require_differentiable(settings, setup.method, setup.problem)
         return setup
-
-    def _varied(self, p: Array | None) -> Callable[..., Any]:
-        fun = self.fun
-        return (
-            (lambda t, y, q: fun(t, y))
-            if p is None
-            else lambda t, y, q: with_parameters(fun, q)(t, y)
-        )
 
     def solve(self, task: Task, settings: Settings) -> Outcome:
         """Run on the recordings at hand, or on new ones if those are outdated, or else plainly."""
         if not settings.jit or isinstance(self.fun, Native) or not len(task.y0):
             return self._run(task, settings, None)
-        key = task.y0.shape, task.y0.dtype.kind, settings.vectorized, task.p is None or task.p.shape
+        key = task.y0.shape, task.y0.dtype.kind, settings.vectorized, task.form
         archive = self._archives.get(key)
         if archive is not None and not archive.changed():
             outcome = self._run(task, settings, archive)
             if not isinstance(outcome.error, Outdated):
                 return outcome
         shape = (len(task.y0), 1) if settings.vectorized else task.y0.shape
-        m = None if task.p is None else len(task.p)
-        archive = Archive(self.fun, shape, task.y0.dtype.kind == "c", m, self.notice, True)
+        archive = Archive(self.fun, shape, task.y0.dtype.kind == "c", task.form, self.notice, True)
         outcome = self._run(task, settings, archive)
         archive.reused, self._archives[key] = True, archive
         return self._run(task, settings, None) if isinstance(outcome.error, Outdated) else outcome
@@ -146,25 +127,29 @@ class Solver:
         # Whoever takes it has it alone, so threads need no lock.
         setup: Setup | None = self._idle.pop("setup", None)
         integrator: Integrator | None = None
+        agenda: Agenda | None = None
         watchful = settings.calls_back or task.events is not None
-        driver = Driver(task.t0, task.y0, task.times, task.dense)
+        driver = Driver(task)
         try:
+            if task.doses or task.resets or task.events is not None or any(task.kinds):
+                agenda = self._accompany(task, settings, driver)
             if setup is not None and _serves(setup, task, settings, archive):
-                integrator = setup.again(task.t0, task.y0, task.bound, watchful)
+                integrator = setup.again(
+                    task.t0, task.y0, task.bound, watchful, agenda, driver.columns
+                )
             if integrator is None:
                 setup = None
-                setup = self._anew(task, settings, archive)
-            assert setup is not None
-            driver.expect(
-                None if task.events is None else self._roots(task, settings), setup.columns
-            )
-            if integrator is None:
+                setup = self._anew(task, settings, archive, agenda)
+                setup.columns = driver.columns
                 integrator = setup.start(task.t0, task.y0, task.bound, watchful)
+            assert setup is not None
             run = None
             if integrator is not None:
                 run, monitor = Run(integrator, setup.monitor, driver.events), setup.monitor
                 terminal = [getattr(event, "terminal", None) for event in task.events or ()]
-                integrator.progress.open_ended = any(terminal) or bool(monitor and monitor.may_stop)
+                integrator.progress.open_ended = (
+                    any(terminal) or bool(monitor and monitor.may_stop) or task.most_steps < inf
+                )
             driver.collect(run)
         except Exception as error:
             if isinstance(error, StepFailure) and integrator is not None:
@@ -176,56 +161,65 @@ class Solver:
             self._idle["setup"] = setup
         return outcome
 
-    def _anew(self, task: Task, settings: Settings, archive: Archive | None) -> Setup:
+    def _anew(
+        self, task: Task, settings: Settings, archive: Archive | None, agenda: Agenda | None
+    ) -> Setup:
         if task.p is not None:  # later solves will fill this array again
             task = task._replace(p=task.p.copy())
-        setup = self.prepare(task, settings, Stats())
+        setup = self.prepare(task, settings, Stats(), agenda)
         if archive is not None:
             p = NO_PARAMETERS if task.p is None else task.p
             setup.trace = Trace(archive, setup.problem.rhs.unrecorded(), p)
         return setup
 
-    def _roots(self, task: Task, settings: Settings) -> Roots:
-        assert task.events is not None
-        roots = []
-        for event in task.events:
-            function = event if task.p is None else with_parameters(event, task.p)
-            recorded = settings.jit and len(task.y0) > 0
-            roots.append(
-                Root(function, self._event_trace(event, function, task) if recorded else None)
-            )
-        return Roots(roots, task.events)
-
-    def _event_trace(self, event: Any, function: Any, task: Task) -> Trace | None:
-        """Return the recording of an event. One that has none is called plainly, without a word."""
-        y0, p = task.y0, NO_PARAMETERS if task.p is None else task.p
-        key = id(event), y0.shape, y0.dtype.kind, task.p is None or p.shape
-        archive = self._event_archives.get(key, (None, None))[1]
-        if archive is None or archive.changed():
-            if len(self._event_archives) >= MOST_SETTINGS:
-                self._event_archives = {}
-            m = None if task.p is None else len(p)
-            archive = Archive(
-                event, y0.shape, y0.dtype.kind == "c", m, Notice(silent=True), True, True
-            )
-            self._event_archives[key] = event, archive
-        trace = Trace(archive, partial(_as_vector, function, y0.dtype), p)
-        return trace if trace.start(task.t0, y0.view(float)) else None
+    def _accompany(self, task: Task, settings: Settings, driver: Driver) -> Agenda | None:
+        """Give the driver its events and columns, and return the doses and resets."""
+        p = NO_PARAMETERS if task.p is None else task.p
+        companions = Companions(task.form, p, self._shelf if settings.jit else None)
+        if task.events is not None:
+            roots = []
+            for index, event in enumerate(task.events):
+                function = Companion(f"`events[{index}]`", event, companions)
+                roots.append(Root(function, task.t0, task.y0))
+            driver.events = Roots(roots, task.events)
+        if any(task.kinds):
+            columns, sizes = _columns(self.fun, task, companions)
+            driver.expect(columns, sizes)
+        agenda = _agenda(task, companions)
+        if agenda is not None:
+            driver.fired = agenda.fired
+        return agenda
 
 
-def _as_vector(event: Any, dtype: Any, t: float, y: Array) -> Array:
-    return np.array(event(t, y.view(dtype).copy()), float).reshape(1)
+def _agenda(task: Task, companions: Companions) -> Agenda | None:
+    if not (task.doses or task.resets):
+        return None
+    return Agenda(task.doses, task.resets, len(task.y0), companions, task.period)
+
+
+def _stand_in(dose: Dose) -> Dose:
+    return Dose(dose.into, 0, 0, 1 if callable(dose.duration) else dose.duration)
+
+
+def _columns(fun: Any, task: Task, companions: Companions) -> tuple[Columns, Array]:
+    """Return the directions that a task asks for, and their lengths."""
+    function, origin = Companion("`fun`", fun, companions), task.origin
+    if isinstance(fun, Native) and task.p is not None:
+        unnamed = Companions(Form(len(task.p)), task.p)
+        function = Companion("`fun`", lambda t, y, p: fun.with_data(p)(t, y), unnamed)
+    if task.tangents is not None:
+        return Columns(function, task.wrt, *task.tangents[:2]), task.tangents[2]
+    if callable(origin) and task.wrt:
+        start = Companion("`y0`", origin, companions, True)
+        matrix = linearized(start, 0.0, NO_STATE, NO_STATE, task.wrt)[:, 1:]
+        origin = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    return each_alone(function, task.wrt, task.y0, origin if task.wrt else None, task.kinds[1])
 
 
 def _serves(setup: Setup, task: Task, settings: Settings, archive: Archive | None) -> bool:
     """Tell whether a kept setup suits a task, and if so, give it the parameters."""
     trace = setup.trace
-    if (
-        trace is None
-        or trace.archive is not archive
-        or setup.settings is not settings
-        or any(task.kinds)
-    ):
+    if trace is None or trace.archive is not archive or setup.settings is not settings:
         return False
     if task.p is not None:
         trace.p[:] = task.p

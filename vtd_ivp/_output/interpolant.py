@@ -61,6 +61,12 @@ class Step:
         """Return the user's state at the end, in a new array."""
         return self.outward(self.dense[-1].copy())
 
+    def slope(self, x: float) -> Array:
+        """Return the derivative of the user's state at a fraction of the step."""
+        with quiet():
+            series = chebyshev.differentiate(self.dense[:-2]) / (self.end - self.start)
+            return self.outward(chebyshev.basis(np.array([x]), len(series))[0] @ series)
+
     def at(self, times: Array) -> Array:
         """Return the user's states at a vector of times, one in each row."""
         dense, kernel = self.dense, _compiled.kernel
@@ -90,6 +96,8 @@ def restore_step(fields: dict[str, Any]) -> Step:
 class Interpolant(DenseOutput):
     """A step, or the piece of it from `t_old` to `t`. It takes the states at both ends exactly."""
 
+    opening: Array | None = None  # the output at `t_old`, if a run begins with a dose or a reset
+
     def __init__(self, t_old: Any, t: Any, step: Step, before: Array | None, stats: Stats) -> None:
         # As the base class would, without the time that its Python code takes.
         self.t_old, self.t = t_old, t
@@ -98,7 +106,7 @@ class Interpolant(DenseOutput):
         self.step, self.before, self.stats = step, before, stats
 
     def __call__(self, t: Any) -> Array:
-        if type(t) is ndarray and t.ndim == 1:  # once for most steps with `t_eval`
+        if type(t) is ndarray and t.ndim == 1 and self.opening is None:  # as for `t_eval`
             return self.step.at(t).T
         # SciPy's event search alone passes a bare float. It has seen the state before a jump
         # and raises unless it finds that again.
@@ -107,4 +115,7 @@ class Interpolant(DenseOutput):
         return DenseOutput.__call__(self, t)
 
     def _call_impl(self, t: Array) -> Array:
-        return self.step.at(t).T if t.ndim else self.step.at(t[None])[0]
+        rows = self.step.at(np.atleast_1d(t))
+        if self.opening is not None:
+            rows[np.atleast_1d(t) == self.t_old] = self.opening
+        return rows.T if t.ndim else rows[0]

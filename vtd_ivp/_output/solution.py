@@ -38,6 +38,8 @@ class VTDSolution(OdeSolution):
     error_estimates : ndarray, shape (n, n_steps)
         For each step, the largest distance between U and its first postprocessing. An adaptive
         step keeps this below ``atol + rtol * abs(y)``.
+    t_resets : list of ndarray
+        For each `Reset`, the times at which it has acted.
     stats : dict
         ``nfev``, ``njev`` and ``nlu`` as in SciPy; ``steps`` accepted and ``rejected`` for their
         error; ``newton_iterations`` and ``newton_failures``; ``linear_iterations`` of Krylov
@@ -103,6 +105,7 @@ class VTDSolution(OdeSolution):
         side : {"left", "right"}, optional
             At a mesh point, "left" takes the step that ends there, as `OdeSolution` does, and
             "right" the step that starts there. Backward in time, left is thus the later side.
+            At a dose or a reset, left is the state before it.
 
         Returns
         -------
@@ -110,7 +113,9 @@ class VTDSolution(OdeSolution):
             The values.
         """
         values = self._evaluate(self._best, t, nu, side, exact=(True, True))
-        nonnegative = self._steps[0].nonnegative
+        nonnegative, first = self._steps[0].nonnegative, self._pieces[0]
+        if nu == 0 and side == "left" and first.opening is not None:
+            values.T[self._times(t) == first.t_old] = first.opening
         if nu == 0 and nonnegative is not None:
             values[nonnegative] = np.maximum(values[nonnegative], 0)
         return values
@@ -158,6 +163,11 @@ class VTDSolution(OdeSolution):
     @property
     def stats(self) -> dict[str, Any]:
         return self._pieces[0].stats.as_dict()
+
+    @property
+    def t_resets(self) -> list[Array]:
+        fired = map(np.array, self._pieces[0].stats.fired)
+        return [times[(self.t_min <= times) & (times <= self.t_max)] for times in fired]
 
     def to_ppoly(self) -> PPoly:
         """Convert the postprocessed solution to SciPy's piecewise polynomial.

@@ -103,9 +103,9 @@ class DifferencedJacobian(Jacobian):
         """Replace the entries that these steps have left to rounding by those from larger ones."""
         finer, doubtful = entries, np.ones(len(entries), bool)
         for _ in range(self.rhs.state.levels):
-            steps = RESOLVED * np.where(
-                2 * RESOLVED * abs(steps) < abs(y), steps, _outward(steps, y)
-            )
+            with quiet():
+                small = 2 * RESOLVED * abs(steps) < abs(y)
+                steps = RESOLVED * np.where(small, steps, _outward(steps, y))
             coarser = self._quotients(t, y, base, steps)
             with quiet():
                 agreed = doubtful & (abs(coarser - finer) < AGREEMENT * abs(finer))

@@ -44,6 +44,7 @@ class RightHandSide:
     """
 
     floor: Floor | None = None
+    inflow: Any = None  # the rates of the infusions that are running, if there can be any
     ranks = ALONE
     trace: Any = None  # the recording, if there is one
     as_time: Any = staticmethod(as_time)
@@ -89,8 +90,12 @@ class RightHandSide:
     def uncounted(self, t: Any, y: Array) -> Array:
         """Evaluate for a Jacobian, which SciPy leaves out of `nfev`."""
         if self.floor is None:
-            return self._within_domain(t, y)
-        return self.floor.extend(partial(self._within_domain, t), y, self.stats)
+            return self.fed(self._within_domain(t, y))
+        return self.fed(self.floor.extend(partial(self._within_domain, t), y, self.stats))
+
+    def fed(self, values: Array) -> Array:
+        """Add the infusions to values of `fun`."""
+        return values if self.inflow is None else values + self.inflow
 
     def _within_domain(self, t: Any, y: Array) -> Array:
         """Where `fun` is not finite, take what is negative only within `atol` for zero.
@@ -143,7 +148,7 @@ class RightHandSide:
         if self.size == 1:
             values = values.reshape(1, -1)
         check_shape("With `vectorized=True`, the result of `fun`", values.shape, given.shape)
-        return self.inward(values.T)
+        return self.fed(self.inward(values.T))
 
     def excuse(self, error: Exception) -> bool:
         """Keep an exception that only says NaN in the way of `math`, and tell whether it is one."""

@@ -36,6 +36,8 @@ class RunState:
         How many larger increments are tried where differences are lost in rounding.
     backward : bool
         Whether differences step against the motion, so as not to straddle a switch just ahead.
+    guessed : bool
+        Whether the initial state is expected to need a correction.
     error : Exception or None
         What a function of the user's last raised at a trial state, in place of returning NaN,
         after `raised_in` steps.
@@ -48,10 +50,12 @@ class RunState:
     raised_in: int
     levels: int
     backward: bool
+    guessed: bool
 
     def __init__(self, n: int, eps: Any) -> None:
         self.held, self.sides, self._eps = np.zeros(n, bool), np.zeros(n), eps
         self.span = self.direction = 1.0
+        self.guessed = False
         self.reset()
 
     def reset(self) -> None:

@@ -74,9 +74,10 @@ class Integrator:
     def restart(self, restart: Restart, t: float) -> None:
         """Go on from a time and state, without the history that the cause makes void."""
         stepper, controller, cause = self.stepper, self.controller, restart.cause
-        problem, old = stepper.problem, None
-        if self._singular and cause < MOVE:
-            old = stepper.polynomial.state()
+        problem, actions, old = stepper.problem, self.events.actions, None
+        if cause < MOVE:
+            old = stepper.polynomial.state() if self._singular else None
+            self._leave(restart)
         y = far = stepper.polynomial.state() if restart.y is None else restart.y
         if restart.near is not None:  # the switch now lies behind
             stepper.state.backward = False
@@ -93,19 +94,31 @@ class Integrator:
             y, cause = starts.restarted_state(stepper, self.events.stops.time, y, y - old), JUMP
         if cause < MOVE or self._singular:
             stepper.restart(t, y, cause == KINK)
-        if (
-            cause >= JUMP
-            and not controller.guess()
-            and cause >= MOVE
-            and not (controller.fixed or self._limits.first_step)
-        ):
-            problem.rhs.require_finite(stepper.nearest(t), y)
+        if actions is not None and cause >= MOVE:
+            actions.arm()
+        elif actions is not None and actions.triggers:
+            actions.look(True)
+        if cause >= MOVE:
+            if not (controller.guess() or controller.fixed or self._limits.first_step):
+                problem.rhs.require_finite(stepper.nearest(t), y)
+        elif cause == JUMP and not (actions is not None and actions.waiting()):
+            controller.guess()
         if cause >= MOVE and self._short is not None:
             self._short.reset()
         if self.tangents is not None:
-            self.tangents.restart(restart, far)
+            self.tangents.arrive(restart, far, self.events)
             if self._singular:  # their pattern may have grown
                 stepper.restart(t, y, True)
+
+    def _leave(self, restart: Restart) -> None:
+        """Take a last look at the old state, and then do what is to change it."""
+        events, actions = self.events, self.events.actions
+        if self.tangents is not None:
+            self.tangents.leave(restart, events)
+        if actions is not None and actions.triggers:
+            actions.look(False)
+        if restart.item is not None or restart.holding:
+            events.carry_out(restart)
 
     def _reset(self, cause: int, t: float, y: Array) -> None:
         stepper, state = self.stepper, self.stepper.state
@@ -160,6 +173,8 @@ class Integrator:
         """Do the next thing that is due, and tell whether a step has been accepted."""
         stepper, controller, events = self.stepper, self.controller, self.events
         self.progress.permit()
+        if self.tangents is not None:
+            self.tangents.open()
         restart = events.due()
         while restart is not None:
             self.restart(restart, stepper.t)
@@ -202,7 +217,7 @@ class Integrator:
         stepper.state.steps += 1
         self.events.accepted()
         if self.tangents is not None:
-            self.tangents.accept()
+            self.tangents.accept(leap)
         if not leap:
             self.controller.plan(h, end == target)
             y = (
@@ -280,10 +295,10 @@ class Integrator:
             return True
         solvable = self._trouble in (None, Trouble.DIVERGED) and spacing > SMALLEST_STEP
         y: Any = self._bridge(stepper, end) if solvable and self._bridge is not None else None
+        if self.tangents is not None and (y is not None or self.tangents.limiting):
+            raise StepFailure("The sensitivities cannot follow a change as fast as the one here.")
         if y is None:
             raise self.progress.too_small(self._trouble)
-        if self.tangents is not None:
-            raise StepFailure("The sensitivities cannot follow a change as fast as the one here.")
         self.events.leap_to(end, y, SHIFT)
         controller.size = 2 * spacing
         return False

@@ -23,6 +23,8 @@ class Run:
     ----------
     t_old, t : float
         The ends of the last piece.
+    opening : ndarray or None
+        The first state, if a dose or a reset acts on it.
     """
 
     t: float
@@ -36,6 +38,11 @@ class Run:
         self.t = self.t_old = self.stepper.t
         self._ends: list[float] = []  # of the pieces to come, the nearest last
         self.before: Array | None = None  # the state at `t_old`, if the step starts from another
+        self._start: float = self.t
+        self.opening: Array | None = None
+        actions = integrator.events.actions
+        if actions is not None and actions.waiting():
+            self.opening = actions.shown(None)
 
     def step(self, y: Array | None) -> None:
         """Go on by one piece, or raise `StepFailure`. The caller has `y` for the state."""
@@ -70,7 +77,10 @@ class Run:
     def interpolant(self) -> Interpolant:
         """Return the dense output of the last piece."""
         stepper = self.stepper
-        return Interpolant(self.t_old, self.t, stepper.output(), self.before, stepper.stats)
+        piece = Interpolant(self.t_old, self.t, stepper.output(), self.before, stepper.stats)
+        if self.opening is not None and self.t_old == self._start:
+            piece.opening = self.opening
+        return piece
 
 
 class Handover:

@@ -2,49 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from .._common import Array
+from .._trace.companions import Companion
 
 
 class Columns:
-    """The parameters, then the initial values, as far as each kind is asked for.
+    """Directions in which the parameters and the initial state are moved.
 
-    A *tangent* is the derivative by one of them times its size, and so has the units and the
-    tolerances of the state. Tangents are the rows of an array.
+    A *tangent* is the derivative of the state along one of them. Each is as long as the value that
+    it moves, so that its tangent has the units and the tolerances of the state. Tangents are the
+    rows of an array.
 
     Attributes
     ----------
-    fun : callable
-        The user's function, with `p` as its last argument.
-    by_p : int
-        The number of columns that belong to parameters.
+    fun : Companion
+        The user's function.
+    wrt : tuple of int
+        The places in `p` of the parameters that may move.
+    seeds, start : ndarray
+        For each direction, the move of those parameters and that of the initial state.
     """
 
-    def __init__(
-        self, fun: Callable[..., Any], p: Array, y0: Array, by_p: bool, by_y0: bool
-    ) -> None:
-        self.fun, self.p, self.by_p, self.by_y0 = fun, p, len(p) * by_p, by_y0
-        values = abs(np.concatenate([p[: self.by_p], y0[: len(y0) * by_y0]]))
-        self.sizes = np.where(values > 0, values, 1.0)
-        self.trial = p  # the parameters of the next plain call
-        self.count, self.n = len(values), len(y0)
+    def __init__(self, fun: Companion, wrt: tuple[int, ...], seeds: Array, start: Array) -> None:
+        self.fun, self.wrt, self.seeds, self.start = fun, wrt, seeds, start
+        self.count, self.n = start.shape
 
-    def initial(self) -> Array:
-        """Return the tangents of the initial state as it was given."""
-        return np.eye(self.count, self.n, -self.by_p) * self.sizes[:, None]
 
-    def moved(self, column: int, step: float) -> Array:
-        """Return the parameters after a step along one column."""
-        p = self.p.copy()
-        if column < self.by_p:
-            p[column] += step * self.sizes[column]
-        return p
+def sizes_of(values: Array) -> Array:
+    """Return the lengths of the directions that move these values."""
+    return np.where(values != 0, abs(values), 1.0)
 
-    def derivatives(self, tangents: Array) -> tuple[Array, Array]:
-        """Turn flat tangents, one row for each time, into the derivatives by `p` and by `y0`."""
-        result = (tangents.reshape(len(tangents), self.count, self.n) / self.sizes[:, None]).T
-        return result[:, : self.by_p], result[:, self.by_p :]
+
+def each_alone(
+    fun: Companion, wrt: tuple[int, ...], y0: Array, dy0_dp: Array | None, by_y0: bool
+) -> tuple[Columns, Array]:
+    """Return a direction for each parameter and, if asked, each initial value; and its length."""
+    m, n = len(wrt), len(y0)
+    sizes = sizes_of(np.concatenate([fun.p[list(wrt)], y0[: n * by_y0]]))
+    start = np.eye(len(sizes), n, -m)
+    if dy0_dp is not None:
+        start[:m] = dy0_dp.T
+    lengths = sizes[:, None]
+    return Columns(fun, wrt, np.eye(len(sizes), m) * lengths, start * lengths), sizes

@@ -1,96 +1,231 @@
-"""The derivatives of `fun` along the tangents."""
+"""The derivatives of the user's functions along the tangents."""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from .._common import EPS, Array, quiet
+from .._common import EPS, Array, quiet, warn
 from .._problem.problem import Problem
 from .._trace import recording
-from .columns import Columns
+from .._trace.companions import Companion
+from .columns import Columns, sizes_of
+from .quotients import OTHER, SPREAD, WIDEST, best_step, quotient
 
-# Central differences change no parameter or component by more than this share of its size,
-SPREAD = 6e-6
-# and some by at least this share of the largest.
+# Differences move some component by at least this share of the largest.
 LEAST_SPREAD = 1e-9
-# If the two sides differ by this share, a switch may lie on one of them.
-LOPSIDED = 0.01
+# A function may bend by this share of its terms before that is taken for a switch.
+CURVED = 1e-8
+# A matrix of derivatives with more entries is kept sparse.
+SMALL_MATRIX = 10_000
+BRANCH = (
+    "{} takes a branch that holds only for just these values, such as `p[0] == 0`. The "
+    "sensitivities are those within that branch, and may not be derivatives of the model. Move the "
+    "value a little, or leave the parameter out with `wrt`."
+)
+
+
+def irregular(count: int, turn: int = 0) -> Array:
+    """Return numbers between -1 and 1 that no model is likely to cancel."""
+    return np.sin(np.arange(1.0 + turn, count + 1 + turn) ** 2)
 
 
 class Directions:
-    """From the recording where that has finite ones, and else by differences.
+    """Those of `fun`: from the recording where that has finite ones, and else by differences.
 
     Attributes
     ----------
-    noise : ndarray or None
-        For each tangent, the share of the state that rounding has last left in differences.
+    differenced : bool
+        Whether the last call of `at` has taken differences.
     """
 
     def __init__(self, problem: Problem, columns: Columns) -> None:
-        self._problem, self._columns = problem, columns
-        rhs = problem.rhs
-        self._plain = rhs.like(lambda t, y: columns.fun(t, y.reshape(rhs.shape), columns.trial))
-        self.noise: Array | None = None
+        self.problem, self.differenced = problem, False
+        self.begin(columns)
+
+    def begin(self, columns: Columns) -> None:
+        """Start a run."""
+        self.columns, self._places = columns, list(columns.wrt)
+        self._gains, self._noise = np.ones(columns.count), np.zeros(columns.n)
+        self._warned = False
 
     def recorded(self) -> Any:
         """Return what `recording.tangent` makes, if there is such a thing."""
-        trace = self._problem.rhs.trace
-        return trace and trace.made(recording.tangent, self._columns.by_p > 0)
+        trace = self.problem.rhs.trace
+        return trace and trace.made(recording.tangent, self.columns.wrt)
 
-    def call(self, t: float, y: Array, column: int, step: float) -> Array:
-        """Call `fun` plainly, with the parameters moved along a column."""
-        self._columns.trial = self._columns.moved(column, step)
-        return self._plain(t, y)
+    def call(self, t: float, y: Array, move: Array | None = None) -> Array:
+        """Call `fun` plainly, with the parameters moved. Values that it refuses give NaN."""
+        rhs, fun = self.problem.rhs, self.columns.fun
+        p = fun.p.copy()
+        if move is not None:
+            p[self._places] += move
+        rhs.stats.nfev += 1
+        y = y if rhs.floor is None else np.where(rhs.floor.declared & (y < 0), np.nan, y)
+        if rhs.floor is not None and np.isnan(y).any():
+            return np.full(len(y), np.nan)
+        try:
+            with quiet():
+                return rhs.convert(fun.at(np.float64(t), y.reshape(rhs.shape).copy(), p))
+        except Exception:
+            return np.full(len(y), np.nan)
 
-    def at(self, t: float, y: Array, tangents: Array) -> Array:
-        """Return the right-hand sides of the tangents."""
-        trace, columns = self._problem.rhs.trace, self._columns
+    def seen(self, y: Array, tangents: Array) -> tuple[Array, Array]:
+        """Return a state and its tangents as `fun` sees them."""
+        floor = self.problem.rhs.floor
+        return (y, tangents) if floor is None else (floor.mirrored(y), tangents * ~floor.held)
+
+    def matrices(self, t: float, y: Array) -> tuple[Any, Array] | None:
+        """Return what `recorded` does and its entries at a point, if they are finite."""
+        trace = self.problem.rhs.trace
         if trace is not None:
             trace.visit(t, y)
         made = self.recorded()
-        if made is not None:
-            entries = trace.run(made.program, t, y)
-            if entries[-1] == 1 and np.isfinite(entries).all():
-                size = made.pattern.size
-                result = (made.pattern.matrix(entries[:size]) @ tangents.T).T
-                result[made.columns, made.rows] += entries[size:-1] * columns.sizes[made.columns]
-                return result
-        base, steps = self.call(t, y, 0, 0.0), self.steps(y, tangents)
-        self.noise = max(self._problem.state.precision, EPS) / steps
-        return np.array(
-            [
-                self._differenced(t, y, base, *each)
-                for each in zip(range(len(steps)), tangents, steps, strict=True)
-            ]
+        entries = made and trace.run(made.program, t, y)
+        return (
+            (made, entries[:-1])
+            if made and entries[-1] == 1 and np.isfinite(entries).all()
+            else None
         )
 
-    def steps(self, y: Array, tangents: Array) -> Array:
-        """Return how far to go along each tangent."""
-        spread = max(SPREAD, self._problem.state.precision ** (1 / 3))
-        with quiet():
-            typical = self._problem.tolerance.typical(y)
-            own = spread / np.maximum((abs(tangents) / typical).max(axis=1), 1)
-            return np.maximum(
-                own, LEAST_SPREAD / np.maximum(abs(tangents).max(axis=1) / typical.max(), 1)
-            )
+    def at(self, t: float, y: Array, tangents: Array, seeds: Array, share: float = 1.0) -> Array:
+        """Return the derivatives along some directions; differences take this `share` of a step."""
+        y, tangents = self.seen(y, tangents)
+        found = self.matrices(t, y)
+        self.differenced = found is None
+        if found is not None:
+            made, entries = found
+            size = made.pattern.size
+            result = (made.pattern.matrix(entries[:size]) @ tangents.T).T
+            np.add.at(result.T, made.rows, (entries[size:] * seeds[:, made.columns]).T)
+            return result
+        base, rows = self.call(t, y), []
+        noise, steps = self.noise(t, y, base), share * self.steps(y, tangents, seeds)
+        for tangent, seed, step in zip(tangents, seeds, steps, strict=True):
+            if not (tangent.any() or seed.any()):
+                rows.append(0 * base)
+                continue
+            row, jumps = quotient(partial(self._change, t, y, base, tangent, seed), step, noise)
+            rows.append(row)
+            if jumps:
+                self.doubt()
+        return np.array(rows)
 
-    def _differenced(
-        self, t: float, y: Array, base: Array, column: int, tangent: Array, step: float
+    def _change(
+        self, t: float, y: Array, base: Array, tangent: Array, seed: Array, step: float
     ) -> Array:
-        def change(share: int) -> Array:
-            return self.call(t, y + share * step * tangent, column, share * step) - base
+        with quiet():
+            return self.call(t, y + step * tangent, step * seed) - base
 
-        up, down = change(1), change(-1)
+    def noise(self, t: float, y: Array, base: Array) -> Array:
+        """Return by how much a smooth `fun` may bend over the steps of differences."""
+        move = SPREAD * self.problem.tolerance.typical(y) * (1.5 + irregular(len(y)) / 2)
         with quiet():
-            even = abs(up + down) <= LOPSIDED * abs(up - down) + 10 * EPS * abs(base)
-            central = (up - down) / (2 * step)
-        if even.all():
-            return central
-        far_up, far_down = change(2), change(-2)
+            terms = np.nan_to_num(abs(self.call(t, y + move) - base), posinf=0) / SPREAD + abs(base)
+            return max(CURVED, 10 * self.problem.state.precision) * terms + self._noise
+
+    def steps(self, y: Array, tangents: Array, seeds: Array) -> Array:
+        """Return how far to go along each direction."""
+        spread = max(SPREAD, self.problem.state.precision ** (1 / 3))
         with quiet():
-            bend_up, bend_down = abs(far_up - 2 * up), abs(far_down - 2 * down)
-            backward = (bend_down < LOPSIDED * bend_up) | np.isnan(bend_up)
-            one_sided = np.where(backward, far_down - 4 * down, 4 * up - far_up) / (2 * step)
-        return np.where(even, central, one_sided)
+            typical, sizes = self.problem.tolerance.typical(y), abs(tangents)
+            own = spread / np.maximum((sizes / typical).max(axis=1), 1)
+            steps = np.maximum(own, LEAST_SPREAD / np.maximum(sizes.max(axis=1) / typical.max(), 1))
+            if seeds is self.columns.seeds:
+                steps = np.maximum(
+                    steps, np.minimum(self._gains * steps, self._widest(y, tangents))
+                )
+        return steps
+
+    def _widest(self, y: Array, tangents: Array) -> Array:
+        p = np.maximum(abs(self.columns.fun.p[self._places]), 1)
+        by_p = (abs(self.columns.seeds) / p).max(axis=1, initial=0)
+        return WIDEST / np.maximum(abs(tangents).max(axis=1) / max(abs(y).max(), 1), by_p).clip(
+            EPS**2
+        )
+
+    def tune(self, t: float, y: Array, tangents: Array) -> None:
+        """Lengthen the steps that rounding spoils, as for a tiny value beside a large one."""
+        (y, tangents), seeds = self.seen(y, tangents), self.columns.seeds
+        base, self._gains = self.call(t, y), np.ones(len(seeds))
+        with quiet():
+            weights = 1 / self.problem.tolerance.typical(y)
+            steps, widest = self.steps(y, tangents, seeds), self._widest(y, tangents)
+        for j in range(len(seeds)):
+            change = partial(self._change, t, y, base, tangents[j], seeds[j])
+            self._gains[j] = best_step(change, steps[j], widest[j], weights) / steps[j]
+
+    def jitter(self, t: float, y: Array, tangents: Array) -> Array:
+        """Return two samples of the rounding errors in the derivatives."""
+        seeds, samples = self.columns.seeds, []
+        base = self.at(t, y, tangents, seeds)
+        for turn in (1, 2):
+            factors = 1 + 2 * EPS * irregular(2 * len(y), 2 * turn * len(y)).reshape(2, -1)
+            other = self.at(t, y * factors[0], tangents * factors[1], seeds, OTHER**turn)
+            with quiet():
+                samples.append(np.nan_to_num(other - base, posinf=0, neginf=0))
+        return np.array(samples)
+
+    def doubt(self, reason: str = "") -> None:
+        """Say, once, that there may be no derivative."""
+        if not self._warned:
+            self._warned = True
+            warn(reason or BRANCH.format("`fun`"))
+
+    def look_for_ties(self, t: float, y: Array, tangents: Array) -> None:
+        """Warn if the recording is on a branch that the directions would leave at once."""
+        trace, n = self.problem.rhs.trace, self.columns.n
+        made = trace and trace.made(recording.ties)
+        for index in np.flatnonzero(trace.run(made[1], t, y)[:-1] == 0) if made else ():
+            gradient = trace.run(trace.made(recording.difference, made[0][index]), t, y)[2:]
+            if (tangents @ gradient[:n] + self.columns.seeds @ gradient[n:][self._places]).any():
+                self.doubt()
+
+
+def linearized(
+    function: Companion, t: float, y: Array, typical: Array, wrt: tuple[int, ...]
+) -> Any:
+    """Return the derivatives of a function by the time, the state and some parameters."""
+    trace, width = function.trace(t, y), 1 + len(y) + len(wrt)
+    if trace is not None:
+        trace.visit(t, y)
+    made = trace and trace.made(recording.slopes, wrt)
+    if trace is not None and made:
+        entries, shape = trace.run(made[0], t, y), (len(trace.recording.results), width)
+        if entries[-1] == 1 and np.isfinite(entries).all():
+            if shape[0] > 1 and shape[0] * width > SMALL_MATRIX:
+                return sparse.csr_array((entries[:-1], made[1:]), shape)
+            matrix = np.zeros(shape)
+            matrix[made[1], made[2]] = entries[:-1]
+            return matrix
+    return _differenced(function, t, y, typical, wrt)
+
+
+def _differenced(
+    function: Companion, t: float, y: Array, typical: Array, wrt: tuple[int, ...]
+) -> Array:
+    point, n = np.concatenate([[t], y, function.p]), len(y)
+    base = np.array(function(t, y.copy()), float).ravel()
+
+    def change(place: int, step: float) -> Array:
+        moved = point.copy()
+        moved[place] += step
+        try:
+            with quiet():
+                value = function.at(moved[0], moved[1 : n + 1], moved[n + 1 :])
+                return np.array(value, float).reshape(base.shape) - base
+        except Exception:
+            return base * np.nan
+
+    sizes, matrix = sizes_of(point), np.zeros((len(base), 1 + n + len(wrt)))
+    sizes[1 : n + 1] = typical
+    for column, place in enumerate([*range(1 + n), *(1 + n + j for j in wrt)]):
+        along, size = partial(change, place), sizes[place]
+        step = best_step(along, SPREAD * size, WIDEST * max(size, 1), 1.0)
+        matrix[:, column], jumps = quotient(along, step, CURVED * abs(base))
+        if jumps:
+            warn(BRANCH.format(function.name))
+    return matrix

@@ -1,202 +1,252 @@
-"""What a jump of `fun` does to the tangents, if its time moves with them.
-
-A switch that comes later by d leaves M y short of where it would be by d times the jump of `fun`.
-"""
+"""Which maps each kind of restart applies to the tangents."""
 
 from __future__ import annotations
 
-from itertools import pairwise
-from math import ulp
-from typing import NamedTuple
+from collections.abc import Callable
+from contextlib import suppress
+from math import nan, ulp
+from typing import Any
 
 import numpy as np
 
-from .._common import Array, StepFailure, quiet
-from .._dae.consistency import NotConsistent, Projector
+from .._common import Array, quiet
+from .._events.actions import CARRIED, CROSSED, Actions
+from .._events.agenda import BOLUS, CLOSE, FIRE, Item, Order
+from .._events.events import Events
+from .._events.restart import START, Restart
 from .._step.stepper import Stepper
 from .._trace import recording
-from .columns import Columns
-from .directions import Directions
+from .._trace.companions import NO_STATE, Companion
+from .directions import Directions, linearized
+from .edges import TOGETHER, Edges, faint_jump
+from .maps import Add, Carried, Compose, Delay, Forget, Kick, Map
+from .slopes import ASIDE, Settle, Side, Slopes, failure
+from .switches import delay_of, kicks, passed
 
-# The algebraic equations are linearised this share of the last step away from a switch, so that
-# no difference reaches across it. Each round on them gains about as many digits.
-ASIDE, ROUNDS = 1e-4, 3
-# A jump counts if it could move the state by this many tolerances in the whole span.
-FAINT = 1e-3
-# A switch has passed zero, and not jumped across it, if its change is within this many times
-# what its rate explains.
-CONTINUOUS = 100.0
-# Delays count as one if they differ by less than this share.
-SAME_DELAY = 1e-7
-# To tell switches apart, they are moved this many times the width of their bracket.
-APART = 1e3
-# A switch that is known only by its jump is placed to this share of how far it has moved.
-PLACED = 1e-11
-
-
-class Side(NamedTuple):
-    """A point just before or just after a switch."""
-
-    t: float
-    y: Array
-
-
-def _failure(reason: str) -> StepFailure:
-    return StepFailure(f"The sensitivities cannot be carried on from here, because {reason}.")
+# A switch in the state coincides with another if it is within this share of a step.
+UNNOTICED = 1e-12
 
 
 class Jumps:
-    """Gives the tangents at a start or a restart."""
+    """Follows the restarts of one run. `note` is told of each map.
+
+    Attributes
+    ----------
+    latest : Delay or None
+        That of the last jump.
+    """
 
     def __init__(
-        self, stepper: Stepper, columns: Columns, directions: Directions, h: float
-    ) -> None:
-        """Take `h` for the size of the last step that was no mere leap."""
-        self._length, self._direction = abs(h), np.sign(h)
-        self._stepper, self._problem = stepper, stepper.problem
-        self._columns, self._directions = columns, directions
-        self._aside: Array | float = 0.0
-
-    def _projector(self, point: Side, side: int) -> Projector:
-        try:
-            return Projector(self._problem, point.t, point.y + side * self._aside, 0 * point.y)
-        except NotConsistent:
-            raise _failure("the algebraic equations are singular") from None
-
-    def settled(self, tangents: Array, impulses: Array | None = None) -> Array:
-        """Add M^-1 times the impulses, and meet the algebraic equations at the current state."""
-        stepper, problem = self._stepper, self._problem
-        if not problem.mass.singular:
-            return (
-                tangents
-                if impulses is None
-                else tangents + np.array([*map(problem.solve_mass, impulses)])
-            )
-        here = Side(stepper.nearest(stepper.t), stepper.polynomial.state())
-        projector = self._projector(here, 1)
-        if impulses is not None:
-            tangents = tangents + np.array([*map(projector.solve_mass, impulses)])
-        for _ in range(ROUNDS):
-            tangents = tangents + np.array(
-                [*map(projector.onto, self._directions.at(*here, tangents))]
-            )
-        return tangents
-
-    def across(self, tangents: Array, near: Side, far: Side) -> Array:
-        """Return the tangents after a restart; `far` is from before algebraic variables jumped."""
-        stepper, rhs = self._stepper, self._problem.rhs
-        before, after = rhs(*near), rhs(far.t, stepper.polynomial.state())
-        if far.t != near.t:
-            self._aside = (far.y - near.y) * (ASIDE * self._length / abs(far.t - near.t))
-        slope = self._slope(near, before)
-        delays = self._recorded_delays(tangents, near, far, slope)
-        # Switches that coincide may cancel, and yet each have its effect.
-        if (delays is None or delays.shape[1] == 1) and not self._counts(after - before, near.y):
-            return self.settled(tangents)
-        if delays is None:
-            delays = self._found_delays(tangents, near, far, slope)[:, None]
-        impulses = np.array([
-            self._impulse(np.sort(each), column, tangents[column], near, far, slope, before, after)
-            for column, each in enumerate(delays)
-        ])  # fmt: skip
-        if not np.isfinite(impulses).all():
-            raise _failure("the state only touches a switch, so they are infinite")
-        return self.settled(tangents, impulses)
-
-    def _counts(self, jump: Array, y: Array) -> bool:
-        mass, tolerance = self._problem.mass, self._problem.tolerance
-        with quiet():
-            faint = FAINT * mass.bound(tolerance.scale(y, y)) / self._problem.state.span
-        return bool((abs(jump) > faint)[mass.row_sizes > 0].any())
-
-    def _slope(self, near: Side, load: Array) -> Array:
-        """Return y' just before a switch."""
-        problem = self._problem
-        if not problem.mass.singular:
-            return problem.solve_mass(load)
-        projector, step = self._projector(near, -1), -ASIDE * self._length * self._direction
-        slope = projector.solve_mass(load)
-        for _ in range(ROUNDS if step else 0):
-            one, two = (problem.rhs(near.t + k * step, near.y + k * step * slope) for k in (1, 2))
-            slope = slope + projector.onto((4 * one - two - 3 * load) / (2 * step))
-        return slope
-
-    def _recorded_delays(
-        self, tangents: Array, near: Side, far: Side, slope: Array
-    ) -> Array | None:
-        """Return for each tangent how much later each switch comes that has just been passed."""
-        trace, columns = self._problem.rhs.trace, self._columns
-        program = trace and trace.made(recording.all_switches)
-        if program is None:
-            return None
-        old, new = trace.run(program, *near), trace.run(program, *far)
-        delays = []
-        for index in np.flatnonzero(
-            (old != new) & (old != recording.NEVER) & (new != recording.NEVER)
-        ):
-            gap = trace.made(recording.gap, int(index))
-            value, by_t, *gradient = trace.run(gap, *near)
-            by_y, by_p = np.array(gradient[: columns.n]), gradient[columns.n :]
-            with quiet():
-                rate, shift = by_t + by_y @ slope, tangents @ by_y
-                shift[: columns.by_p] += columns.sizes[: columns.by_p] * by_p[: columns.by_p]
-                explained = abs(by_t * (far.t - near.t)) + abs(by_y) @ abs(far.y - near.y)
-                rounding = abs(by_t) * ulp(near.t) + abs(by_y) @ np.spacing(abs(near.y))
-                if abs(trace.run(gap, *far)[0] - value) <= CONTINUOUS * (explained + rounding):
-                    delays.append(np.where(shift == 0, 0.0, -shift / rate))
-        return np.array(delays).T if delays else None
-
-    def _found_delays(self, tangents: Array, near: Side, far: Side, slope: Array) -> Array:
-        """Place a jump anew on both sides of each tangent."""
-        call, span = self._directions.call, self._problem.state.span
-        before, after = call(*near, 0, 0.0), call(*far, 0, 0.0)
-        with quiet():
-            row = np.nanargmax(np.append(abs(after - before) / (abs(after) + abs(before)), 0))
-        if row == len(before):
-            return np.zeros(len(tangents))
-
-        def place(column: int, step: float) -> float:
-            def passed(shift: float) -> bool:
-                y = near.y + shift * slope + step * tangents[column]
-                value = call(near.t + shift, y, column, step)[row]
-                return bool(abs(value - after[row]) < abs(value - before[row]))
-
-            low, high = 0.0, far.t - near.t
-            while passed(low) or not passed(high):
-                low, high = (3 * low - 2 * high, low) if passed(low) else (high, 3 * high - 2 * low)
-                if not 0 < abs(high - low) < span:
-                    return np.nan
-            while abs(high - low) > max(PLACED * abs(step) * span, ulp(near.t)):
-                middle = (low + high) / 2
-                low, high = (low, middle) if passed(middle) else (middle, high)
-            return (low + high) / 2
-
-        steps = enumerate(self._directions.steps(near.y, tangents))
-        return np.array([(place(j, step) - place(j, -step)) / (2 * step) for j, step in steps])
-
-    def _impulse(
         self,
-        delays: Array,
-        column: int,
-        tangent: Array,
-        near: Side,
-        far: Side,
-        slope: Array,
-        before: Array,
-        after: Array,
-    ) -> Array:
-        """Sum up switches that coincide, but move apart along a tangent."""
-        delays = delays[::-1] if self._direction < 0 else delays
-        total = before * delays[0] - after * delays[-1]
-        for early, late in pairwise(delays):
-            if abs(late - early) <= SAME_DELAY * abs(delays).max():
-                between = before
-            elif self._problem.mass.singular:
-                raise _failure("switches of a DAE coincide that move differently")
-            else:
-                step = APART * abs((far.t - near.t) / (late - early))
-                shift = step * (early + late) / 2
-                y = near.y + shift * slope + step * tangent
-                between = self._directions.call(near.t + shift, y, column, step)
-            total += between * (late - early)
-        return total
+        stepper: Stepper,
+        directions: Directions,
+        carried: Carried,
+        note: Callable[[Map], None] | None,
+    ) -> None:
+        self._stepper, self._problem, self._directions = stepper, stepper.problem, directions
+        self.carried, self._note, self.slopes = carried, note, Slopes(stepper)
+        self._wrt = directions.columns.wrt
+        self._none = np.zeros(len(self._wrt))
+        self._matrices: dict[Companion, Any] = {}
+        self._crossings: dict[int, Delay] = {}
+        self.latest: Delay | None = None
+        self._accounted = Side(nan, NO_STATE)  # the last point whose switches have had their effect
+        self._before: Array | None = None  # the slope that a dose, a reset or a hold has ended
+
+    def _apply(self, *maps: Map) -> None:
+        with quiet():
+            for each in maps:
+                each.forward(self.carried)
+                if self._note is not None:
+                    self._note(each)
+
+    def leave(self, restart: Restart, events: Events) -> None:
+        """Do what needs the old state."""
+        stepper, floor, actions = self._stepper, self._problem.rhs.floor, events.actions
+        if not stepper.fresh:
+            self.carried.delays, self.latest, self.slopes.aside = {}, None, 0.0
+            if floor is not None and floor.held.any():
+                self._apply(Forget(floor.held))
+            if actions is not None and actions.agenda.crossed:
+                self._cross(actions)
+        self._before = None
+        if restart.item is not None and actions is not None:
+            self._leave_for(restart.item, actions)
+        elif restart.holding and not stepper.fresh and events.holds is not None:
+            self._leave_for_hold(events.holds.chosen & ~floor.held)  # type: ignore[union-attr]
+
+    def delay_at(self, function: Companion, point: Side, slope: Array, carried: Carried) -> Delay:
+        """Return the delay of a zero of a function."""
+        return delay_of(self._linearized(function, point)[0], slope, carried)
+
+    def _linearized(self, function: Companion, point: Side) -> Any:
+        floor = self._problem.rhs.floor
+        y = point.y if floor is None else floor.clipped(point.y)
+        return linearized(function, point.t, y, self._problem.tolerance.typical(y), self._wrt)
+
+    def _cross(self, actions: Actions) -> None:
+        """Find the delays of all resets that are due, before any of them acts."""
+        here = self.slopes.here()
+        self._arrival = self.slopes.on_step(here)
+        for index in actions.agenda.crossed:
+            when = actions.agenda.resets[index].when
+            self._crossings[index] = delay = self.delay_at(when, here, self._arrival, self.carried)
+            self._apply(delay)
+            if not np.isfinite(self.carried.delays[delay]).all():
+                raise failure(f"the state only touches the zero of {when.name}")
+
+    def _gradient(self, order: Order, field: str, entry: int) -> Array:
+        """Return that of one value of a dose or a reset by the parameters."""
+        function = order.functions.get(field)
+        if function is None or not self._wrt:
+            return self._none
+        if function not in self._matrices:
+            self._matrices[function] = linearized(function, 0.0, NO_STATE, NO_STATE, self._wrt)
+        matrix = self._matrices[function]
+        row = entry if matrix.shape[0] > 1 else 0
+        return (matrix[row] if type(matrix) is np.ndarray else matrix[[row]].toarray()[0])[1:]
+
+    def _delay(self, item: Item) -> Delay | None:
+        if item.entry in (CROSSED, CARRIED):
+            return self._crossings[item.order.index] if item.entry == CROSSED else self.latest
+        by_p = self._gradient(item.order, "at", item.entry)
+        if item.kind == CLOSE:
+            by_p = by_p + self._gradient(item.order, "duration", item.entry)
+        if by_p is self._none or not by_p.any():
+            return None
+        delay = Delay(None, by_p)
+        self._apply(delay)
+        return delay
+
+    def _leave_for(self, item: Item, actions: Actions) -> None:
+        order, first = item.order, not self._stepper.fresh
+        self.latest = delay = self._delay(item)
+        spreads = item.kind == BOLUS and "duration" in order.functions
+        if delay is not None or spreads:
+            crossing = first and item.entry == CROSSED
+            self._before = self._arrival if crossing else self.slopes.at(self.slopes.here(), 1)
+        if delay is not None and self._before is not None:
+            self._apply(Kick(self._before, delay))
+        if item.kind == FIRE:
+            if delay is None:
+                self._apply(delay := Delay(None, self._none))
+            here = Side(self._stepper.t, self._stepper.polynomial.state())
+            self._compose = order.then, here, delay
+        elif item.kind != BOLUS:
+            self._infuse(item)
+        elif "amount" in order.functions:
+            self._apply(Add(order.into, self._gradient(order, "amount", item.entry), False))
+
+    def _infuse(self, item: Item) -> None:
+        if item.order.functions:
+            amount, duration = (
+                self._gradient(item.order, field, item.entry) for field in ("amount", "duration")
+            )
+            by_p = (amount - item.amount / item.duration * duration) / item.duration
+            self._apply(Add(item.order.into, -by_p if item.kind == CLOSE else by_p, True))
+
+    def _leave_for_hold(self, arriving: Array) -> None:
+        """Only through a mass matrix does a component that stops change the others' slopes."""
+        mass = self._problem.mass
+        if arriving.any() and not mass.identity:
+            here = self.slopes.here()
+            i = int(np.argmax(arriving))
+            gradient = np.eye(1, 1 + len(here.y) + len(self._wrt), 1 + i)[0]
+            self._before = self.slopes.on_step(Side(here.t, np.where(arriving, ulp(0), here.y)))
+            self.latest = delay_of(gradient, self._before, self.carried)
+            self._apply(self.latest, Kick(self._before, self.latest))
+
+    def arrive(self, restart: Restart, far: Array, events: Events) -> None:
+        """Do the rest; `far` is the new state from before the algebraic variables jumped."""
+        item, actions = restart.item, events.actions
+        if restart.cause == START:
+            for each in () if actions is None else actions.early:
+                self._infuse(each)
+        elif item is not None and actions is not None:
+            self._arrive_from(item, actions)
+        elif restart.holding and self._before is not None and self.latest is not None:
+            point = self.slopes.here()
+            slope = self.slopes.moves(self._problem.rhs(*point), self.slopes.solver(point))
+            self._apply(Kick(-slope, self.latest))
+        elif restart.before == restart.before:
+            near = Side(restart.before, far if restart.near is None else restart.near)
+            self._across(near, Side(self._stepper.nearest(self._stepper.t), far))
+        if self._problem.mass.singular:
+            self._apply(Settle(self.slopes, self._directions))
+        if not np.isfinite(self.carried.y).all():
+            raise failure("a derivative is not finite")
+
+    def _arrive_from(self, item: Item, actions: Actions) -> None:
+        if item.kind == FIRE:  # only now, when its result has been checked
+            function, point, delay = self._compose
+            self._apply(Compose(self._linearized(function, point), delay))
+        if self._problem.rhs.floor is not None and actions.clipped.any():
+            self._apply(Forget(actions.clipped))
+        if self._before is None:
+            return
+        here = self.slopes.here()
+        after = self.slopes.at(here, 1)
+        if self.latest is not None:
+            self._apply(Kick(-after, self.latest))
+        if item.kind == BOLUS and "duration" in item.order.functions:
+            # As the limit of a short infusion, by Simpson's rule.
+            here.y[item.order.into] -= item.amount / 2
+            mean = (self._before + 4 * self.slopes.at(here, 1) + after) / 6
+            delay = Delay(None, self._gradient(item.order, "duration", item.entry))
+            self._apply(delay, Kick(mean - after, delay))
+
+    def open(self) -> None:
+        """Let a switch at the very start have the effect that it has if it comes any later."""
+        here, state, trace = self.slopes.here(), self._problem.state, self._problem.rhs.trace
+        margin = state.direction * 16 * ulp(max(abs(here.t), state.span))
+        near, far = Side(self._stepper.t - margin, here.y), Side(here.t + margin, here.y)
+        if trace is None or not trace.active:
+            self._apply(edges := Edges(self._directions, self.slopes, here, far, True))
+            self.latest = edges.delay
+        elif self._wrt and trace.recording.switched:
+            with suppress(ArithmeticError, LookupError, ValueError):  # `fun` has no past
+                if np.isfinite(self._problem.rhs(*near)).all():
+                    self._recorded(near, far, 0 * here.y)
+        self._accounted = far
+
+    def _across(self, near: Side, far: Side) -> None:
+        problem, slopes, trace = self._problem, self.slopes, self._problem.rhs.trace
+        recorded = trace is not None and trace.active
+        if recorded and not trace.recording.switched:
+            return
+        if far.t != near.t:
+            slopes.aside = (far.y - near.y) * abs(ASIDE * slopes.h / (far.t - near.t))
+        last, direction = self._accounted, problem.state.direction
+        if (far.t - last.t) * direction <= (0 if recorded else TOGETHER * problem.state.span):
+            return
+        self._accounted = far
+        if recorded:
+            slope, margin = slopes.at(near, -1), 0.0
+            if trace.made(recording.signature) is not None:
+                margin = direction * max(UNNOTICED * abs(slopes.h), 16 * ulp(near.t))
+            since = Side(near.t - margin, near.y - margin * slope)
+            if not problem.mass.singular:
+                self._accounted = Side(far.t + margin, far.y + margin * slope)
+            known = (since.t - last.t) * direction < 0
+            if self._recorded(last if known else since, self._accounted, slope):
+                return
+            jump = slopes.load(Side(far.t, slopes.here().y)) - slopes.load(near)
+            felt = abs(jump) > faint_jump(self._directions, near.y)
+            if not felt[problem.mass.row_sizes > 0].any():
+                return
+        self._apply(edges := Edges(self._directions, slopes, near, far, False))
+        self.latest = edges.delay
+
+    def _recorded(self, near: Side, far: Side, slope: Array) -> bool:
+        """Apply the recording's switches between two points, and tell whether there are any."""
+        floor = self._problem.rhs.floor
+        first, last = [
+            each if floor is None else Side(each.t, floor.clipped(each.y)) for each in (near, far)
+        ]
+        delays = passed(self._directions, first, last, slope, self.carried)
+        if any(delay.of(self.carried).any() for delay in delays):
+            self._apply(
+                *kicks(delays, self._directions, self.slopes, (near, far), slope, self.carried)
+            )
+            self.latest = delays[0]
+        return bool(delays)

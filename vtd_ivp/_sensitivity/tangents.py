@@ -4,21 +4,28 @@
 from __future__ import annotations
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
-from .._common import EPS, Array
+from .._common import Array, quiet
 from .._control.estimate import Estimate
 from .._engine.backend import make_follower
+from .._engine.constants import NOISE_ALLOWED
 from .._engine.interface import Follower, Polynomial
+from .._events.events import Events
 from .._events.restart import START, Restart
 from .._output.interpolant import Step
 from .._problem.rhs import RightHandSide
 from .._problem.tolerance import Tolerance
+from .._step.diagnosis import LASTING, MATTERS
 from .._step.stepper import Stepper
+from .._trace.companions import Companion
 from .columns import Columns
 from .directions import Directions
-from .jumps import Jumps, Side
+from .jumps import Jumps
+from .maps import Carried
+from .slopes import Side
 
 # The error that the iteration may leave, as a share of the tolerance. Rounding may stall it
 # within the second.
@@ -26,49 +33,85 @@ ENOUGH, STALLED = 0.02, 0.3
 MAX_ITERATIONS = 10
 # A step on which it fails is rejected as if for this error.
 DIVERGED = 10.0
-# No tolerance is below this share of the largest tangent, or below this many times the noise
-# of differences.
-SHARED = 100 * EPS
-NOISE_MARGIN = 100.0
+# Rounding errors that do not matter are measured again after so many tries, or with differences
+# after so many. A try that fails counts for this share of them.
+LONG_RUN, SHORT_RUN, FAILURE = 512.0, 24.0, 0.1
+# They spoil a tangent if they are this share of it, and of the state, in one step.
+SPOILT = 1e-3
+NOISY = (
+    "Rounding errors in `fun` spoil its sensitivities at t = {:.9g}, which may be wrong from there "
+    "on. A `fun` that is recorded has exact derivatives."
+)
 
 
 class Tangents(Estimate):
-    """Holds the tangents to the tolerance by raising the estimate of the state's step."""
+    """Holds the tangents to the tolerance by raising the estimate of the state's step.
+
+    Attributes
+    ----------
+    limiting : bool
+        Whether they have kept the last try from being accepted.
+    """
+
+    directions: Any
 
     def __init__(self, stepper: Stepper, columns: Columns) -> None:
         Estimate.__init__(self)
         problem, count = stepper.problem, columns.count
-        self._stepper, self._columns, given = stepper, columns, problem.tolerance
-        self._directions = Directions(problem, columns)
+        self._stepper, self.columns, given = stepper, columns, problem.tolerance
+        self.directions = Directions(problem, columns)
         rhs = RightHandSide(columns.fun, count * columns.n, problem.rhs.dtype, False, problem.stats)
-        rtol, atol = np.tile(given.rtol, count), np.tile(given.atol, count)
-        tolerance = Tolerance(rtol, atol, given.tightest, SHARED)
+        tolerance = Tolerance(
+            np.tile(given.rtol, count), np.tile(given.atol, count), given.tightest
+        )
         self._problem = problem._replace(rhs=rhs, tolerance=tolerance, state=rhs.state)
+        self._carried = Carried(columns.start, columns.seeds)
         self._follower: Follower = make_follower(
-            self._problem, self._directions.at, columns.sizes[: columns.by_p]
+            self._problem, self.directions, self._carried.inflow
         )
         self._polynomial: Polynomial = self._follower.polynomial
-        self._trace = problem.rhs.trace
+        self._trace, self._floor = problem.rhs.trace, problem.rhs.floor
         self._corrector: object = None
         self._equations: object = None
-        self._version = -1
-        self._solved, self._fresh, self._h = False, False, 0.0
+        self._version, self._age, self._failures = -1, 0.0, 0
+        self._fresh = self._noisy = self.limiting = self._opened = self._tied = False
 
-    def restart(self, restart: Restart, far: Array) -> None:
-        """Follow a restart; `far` is the state before the algebraic variables jumped."""
-        stepper = self._stepper
-        jumps = Jumps(stepper, self._columns, self._directions, self._h)
-        if restart.cause == START:
-            tangents = self._columns.initial()
-        else:
-            tangents = self._polynomial.state().reshape(self._columns.count, -1)
-        if restart.before == restart.before:
-            near = Side(restart.before, far if restart.near is None else restart.near)
-            tangents = jumps.across(tangents, near, Side(stepper.nearest(stepper.t), far))
-        else:
-            tangents = jumps.settled(tangents)
-        self._polynomial.start(tangents.ravel(), False)
+    def _begin(self) -> None:
+        columns, carried = self.columns, self._carried
+        carried.y, carried.p, carried.delays = columns.start.copy(), columns.seeds, {}
+        carried.inflow.fill(0.0)
+        self.directions.begin(columns)
+        self._jumps = Jumps(self._stepper, self.directions, carried, None)
+        self._version, self._failures, self._noisy, self._opened = -1, 0, False, False
+        self._age = 0.0 if self.directions.recorded() else 1.0
+        self._polynomial.allow(None)
+
+    def _take(self) -> None:
+        self._carried.y = self._polynomial.state().reshape(self.columns.count, -1)
+
+    def _give(self) -> None:
+        self._polynomial.start(self._carried.y.ravel(), False)
         self._fresh = True
+
+    def open(self) -> None:
+        """Do what comes after the output at the first time, unless that has been done."""
+        if not self._opened:
+            self._opened = True
+            self._take()
+            self._jumps.open()
+            self._give()
+
+    def leave(self, restart: Restart, events: Events) -> None:
+        """Note that the run is about to restart."""
+        self._take()
+        self._jumps.leave(restart, events)
+
+    def arrive(self, restart: Restart, far: Array, events: Events) -> None:
+        """Follow a restart; `far` is the state before the algebraic variables jumped."""
+        if restart.cause == START:
+            self._begin()
+        self._jumps.arrive(restart, far, events)
+        self._give()
 
     def _keep_up(self) -> None:
         """Take the stepper's engine, degree and recording."""
@@ -77,17 +120,24 @@ class Tangents(Estimate):
             self._equations = stepper.equations
             self._polynomial.use(stepper.equations)
         if stepper.corrector is not self._corrector or version != self._version:
-            self._corrector, self._version = stepper.corrector, version
-            self._follower.follow(stepper.corrector, self._directions.recorded(), self._columns.p)
+            self._corrector, self._version, self._tied = stepper.corrector, version, True
+            self._follower.follow(stepper.corrector, self.directions.recorded(), self.columns)
 
     def of(self, stepper: Stepper) -> float:
-        self._solved, error = False, Estimate.of(self, stepper)
+        self.limiting = False
+        error = Estimate.of(self, stepper)
         if not error <= 1:
             return error
-        if not self._solve():
-            return DIVERGED
-        self._solved = True
-        return self.joined(error, self._polynomial, self._fresh)
+        self._predict(stepper.t, stepper.tried)
+        if self._age >= 1:
+            self._measure()
+        self._follower.prepare()
+        error = self.joined(error, self._polynomial, self._fresh) if self._solve() else DIVERGED
+        self.limiting = not error <= 1
+        self._failures = self._failures + 1 if self.limiting else 0
+        usual = SHORT_RUN if self.directions.differenced else LONG_RUN
+        self._age += 1 / (LASTING if self._noisy else usual) + FAILURE * self._failures**2
+        return error
 
     def _predict(self, t: float, end: float) -> None:
         self._keep_up()
@@ -96,10 +146,7 @@ class Tangents(Estimate):
         self._polynomial.predict(t, end)
 
     def _solve(self) -> bool:
-        self._predict(self._stepper.t, self._stepper.tried)
-        self._follower.prepare()
         before = self._follower.iterate(0.0)
-        self._allow_for_noise()
         for _ in range(MAX_ITERATIONS):
             if before == 0:
                 return True
@@ -112,28 +159,50 @@ class Tangents(Estimate):
             before = size
         return before <= STALLED
 
-    def _allow_for_noise(self) -> None:
-        noise = self._directions.noise
-        if noise is not None:
-            tolerance, stepper = self._stepper.problem.tolerance, self._stepper
-            size = np.maximum(abs(stepper.polynomial.state()), abs(stepper.polynomial.at(1.0)))
-            self._problem.tolerance.atol[:] = (
-                tolerance.atol + NOISE_MARGIN * np.outer(noise, size)
-            ).ravel()
-            self._directions.noise = None
+    def _measure(self) -> None:
+        """Find what rounding does to each component of each tangent in this step."""
+        stepper, directions, self._age = self._stepper, self.directions, 0.0
+        t = stepper.nearest(stepper.t + self._polynomial.h / 2)
+        y, tangents = stepper.polynomial.at(0.5), self.state().reshape(self.columns.count, -1)
+        if directions.matrices(t, directions.seen(y, tangents)[0]) is None:
+            directions.tune(t, y, tangents)
+        samples, turns = directions.jitter(t, y, tangents), np.arange(stepper.table.stages) % 2
+        noise = np.zeros_like(tangents)
+        for j in np.flatnonzero(samples.any(axis=(0, 2))):
+            noise[j] = stepper.corrector.spread(samples[turns, j])
+        self._polynomial.allow(None)
+        self._polynomial.predict(stepper.t, stepper.tried)
+        with quiet():
+            share = (noise.ravel() / self._polynomial.tolerances()).max()
+            lost = noise.max(axis=1) > SPOILT * np.maximum(abs(tangents).max(axis=1), abs(y).max())
+        if share > 1 and lost.any():
+            directions.doubt(NOISY.format(t))
+        self._noisy = NOISE_ALLOWED * share > MATTERS
+        self._polynomial.allow(noise.ravel() if self._noisy else None)
 
-    def accept(self) -> None:
+    def accept(self, leap: bool) -> None:
         """Follow the step that has been accepted."""
-        stepper = self._stepper
-        if self._solved and self._polynomial.h == stepper.t - stepper.t_old:
-            self._h = self._polynomial.h
-        else:  # a leap
-            self._h = self._h or stepper.t - stepper.t_old
+        stepper, slopes = self._stepper, self._jumps.slopes
+        if leap:
+            slopes.h = slopes.h or stepper.t - stepper.t_old
             self._predict(stepper.t_old, stepper.t)
             self._polynomial.estimate()
+        else:
+            slopes.h = self._polynomial.h
+            if stepper.t != stepper.tried:
+                self._polynomial.clip(stepper.t)
         self._polynomial.accept()
-        self._solved = self._fresh = False
+        self._fresh = False
         self._made = stepper.table
+        self._held = (
+            None if self._floor is None or not self._floor.held.any() else self._floor.held.copy()
+        )
+        if self._tied and self._trace is not None:
+            y, tangents = stepper.polynomial.state(), self.state().reshape(self.columns.count, -1)
+            self.directions.look_for_ties(
+                stepper.nearest(stepper.t), *self.directions.seen(y, tangents)
+            )
+        self._tied = False
 
     def state(self) -> Array:
         """Return the tangents, flat."""
@@ -142,10 +211,24 @@ class Tangents(Estimate):
     def fill(self, times: Array, first: int, last: int, rows: Array) -> None:
         """Like that of the stepper."""
         stepper = self._stepper
-        if not self._polynomial.fill(stepper.t_old, stepper.t, times, first, last, rows):
+        if self._held is not None or not self._polynomial.fill(
+            stepper.t_old, stepper.t, times, first, last, rows
+        ):
             rows[first:last] = self.output().at(times[first:last])
 
     def output(self) -> Step:
         """Return the tangents' last step."""
         stepper, record = self._stepper, self._polynomial.record()
+        if self._held is not None:
+            record[:, np.tile(self._held, self.columns.count)] = 0
         return Step(stepper.t_old, stepper.t, record, self._made, stepper.method, self._problem.rhs)
+
+    def delays(self, function: Companion, time: float) -> Array:
+        """Return how much later each tangent makes a zero of a function in the last step."""
+        stepper, jumps, times = self._stepper, self._jumps, np.array([time])
+        if time == stepper.t_old and stepper.was_fresh:  # a jump has carried it across
+            return self._carried.delays[jumps.latest] if jumps.latest else 0 * self._carried.y[:, 0]
+        point = Side(stepper.nearest(time), stepper.output().at(times)[0])
+        carried = Carried(self.output().at(times).reshape(self.columns.count, -1), self._carried.p)
+        with quiet():
+            return jumps.delay_at(function, point, jumps.slopes.on_step(point), carried).of(carried)

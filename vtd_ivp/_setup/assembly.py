@@ -9,6 +9,8 @@ from .._control.estimate import Estimate
 from .._control.growth import Growth
 from .._control.mesh import Mesh, OnMesh
 from .._dae.projected import ProjectedEstimate
+from .._events.actions import Actions
+from .._events.agenda import Agenda
 from .._events.barriers import Barriers
 from .._events.events import Events
 from .._events.holds import Holds
@@ -21,6 +23,7 @@ from .._run.gap import bridge
 from .._run.integrator import Integrator
 from .._scheme.arithmetic import DOUBLE
 from .._sensitivity.columns import Columns
+from .._sensitivity.guards import Scout, Steep
 from .._sensitivity.tangents import Tangents
 from .._settings import Method
 from .._step.diagnosis import Diagnosis, Roundoff
@@ -28,7 +31,11 @@ from .._step.stepper import Stepper
 
 
 def assemble(
-    problem: Problem, method: Method, mesh: Mesh | None, columns: Columns | None
+    problem: Problem,
+    method: Method,
+    mesh: Mesh | None,
+    columns: Columns | None,
+    agenda: Agenda | None = None,
 ) -> tuple[Integrator, Fidelity | None]:
     """Return an integrator that has not begun, and the guard of its recording.
 
@@ -43,7 +50,8 @@ def assemble(
     tangents, guards = None, []
     if mesh is not None:
         controller = OnMesh(stepper, mesh)
-        events = Events(stepper, controller, None, trace, None, holds)
+        actions = None if agenda is None else Actions(stepper, controller, agenda)
+        events = Events(stepper, controller, None, trace, None, holds, None, False, actions)
     else:
         if columns is not None:
             tangents = Tangents(stepper, columns)
@@ -52,10 +60,17 @@ def assemble(
         switches = (
             Switches(stepper, trace, every) if relied_on and trace.recording.switched else None
         )
+        locator = Locator(stepper, every)
+        actions = None if agenda is None else Actions(stepper, controller, agenda)
         events = Events(
-            stepper, controller, Locator(stepper), trace, switches, holds, pulses, every
+            stepper, controller, locator, trace, switches, holds, pulses, every, actions
         )
         guards = [Barriers(stepper, events), pulses, Growth(stepper, controller)]
+        if tangents is not None:
+            guards += [
+                Steep(stepper, controller, events, tangents.directions),
+                Scout(stepper, events, tangents.directions),
+            ]
     fidelity = trace and Fidelity(stepper, events, trace, relied_on)
     guards = [guard for guard in [fidelity, *guards] if guard is not None]
     return Integrator(stepper, controller, events, guards, diagnosis, tangents, bridge), fidelity

@@ -8,6 +8,7 @@ from typing import Any
 from .._common import Array, StepFailure
 from .._events.roots import Pieces
 from .._problem.native import Native
+from .._problem.parameters import NO_FORM
 from .._run.integrator import Integrator
 from .._run.run import Handover, Run
 from .._stats import Stats
@@ -38,7 +39,7 @@ def _attach_trace(setup: Setup) -> None:
     fun, _, _, y0, _ = setup.given
     if setup.settings.jit and len(y0) and not isinstance(fun, Native):
         rhs = setup.problem.rhs
-        archive = Archive(fun, rhs.shape, y0.dtype.kind == "c", None, Notice())
+        archive = Archive(fun, rhs.shape, y0.dtype.kind == "c", NO_FORM, Notice())
         setup.trace = Trace(archive, rhs.unrecorded(), NO_PARAMETERS)
 
 
@@ -53,7 +54,8 @@ class Restarts:
 
     def twin(self, stats: Stats) -> Restarts:
         """Return the same for a copy of the solver."""
-        setup = Setup(self._setup.settings, *self._setup.given, stats)
+        agenda = self._setup.agenda
+        setup = Setup(self._setup.settings, *self._setup.given, stats, agenda and agenda.twin())
         _attach_trace(setup)
         return Restarts(setup, None)
 

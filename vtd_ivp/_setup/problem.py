@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from .._common import Array
@@ -58,6 +59,7 @@ def build_problem(
     t0: float,
     y0: Array,
     stats: Stats,
+    infused: bool,
 ) -> Problem:
     """Check the matrices and put the problem together, without a call of `fun`."""
     first, krylov, custom = jac, settings.krylov, settings.linear_solver
@@ -74,11 +76,13 @@ def build_problem(
         rhs.atol = tolerance.atol
     if settings.nonnegative is not None:
         require_nonnegative(settings.nonnegative, y0)
-        if method.cascade:
-            raise ValueError(
-                "`cascade` needs a problem that stays affine, unlike with `nonnegative`."
-            )
         rhs.floor, affine = Floor(settings.nonnegative, rhs.state.held, tolerance.atol), None
+    if infused:
+        rhs.inflow, affine = np.zeros(rhs.n, rhs.dtype), None
+    if method.cascade and affine is None:
+        raise ValueError(
+            "`cascade` needs a problem that stays affine, unlike with `nonnegative` or infusions."
+        )
     if settings.exhaustive:
         tolerance = tolerance.at_rounding_level(DOUBLE.eps)
     mass = _mass(settings, rhs, t0, y0)

@@ -42,6 +42,7 @@ class Settings(NamedTuple):
     vectorized: bool
     jit: bool
     constants: dict[str, Any]  # a cache of the constant matrices, as the first run has read them
+    guessed: bool = False  # whether the initial states are mere guesses
     largest_part: int = 0  # the most components that any rank has, once they have agreed
 
     def accuracy(self, y0: Array) -> float:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._common import Array
+from .._events.agenda import Agenda
 from .._events.restart import MOVE, START
 from .._events.stops import after
 from .._linalg.krylov import Plan
@@ -38,6 +39,11 @@ def _monitor(settings: Settings, t0: float, bound: float) -> Monitor | None:
     return None if settings.monitor is None else Monitor(t0, bound, *settings.monitor)
 
 
+def _outline(agenda: Agenda | None, columns: Columns | None) -> tuple[Any, Any]:
+    """Return all about these that an integrator is built for."""
+    return agenda and agenda.infuses, columns and columns.count
+
+
 class Setup:
     """Checks what `Settings` could not, before any call of `fun`.
 
@@ -58,6 +64,7 @@ class Setup:
         y0: Array,
         bound: float,
         stats: Stats,
+        agenda: Agenda | None = None,
     ) -> None:
         _check_span(t0, bound)
         self.settings, self.stats, self.method = settings, stats, settings.method(y0)
@@ -70,7 +77,30 @@ class Setup:
         self._integrator: Integrator | None = None
         self._fidelity: Fidelity | None = None
         if len(y0):
-            self.problem = build_problem(settings, self.method, fun, jac, t0, y0, stats)
+            self.problem = build_problem(
+                settings,
+                self.method,
+                fun,
+                jac,
+                t0,
+                y0,
+                stats,
+                agenda is not None and agenda.infuses,
+            )
+            self.problem.state.guessed = settings.guessed
+        self._take(agenda, bound < t0)
+
+    def _take(self, agenda: Agenda | None, backward: bool) -> None:
+        self.agenda, self.stats.fired = agenda, [] if agenda is None else agenda.fired
+        if agenda is not None and len(self.given[3]):
+            mass, split = self.problem.mass, self.problem.rhs.split
+            if self.problem.tolerance.excess is not None:
+                raise ValueError(
+                    "`doses` and `resets` are not supported with a `var_index` above 1."
+                )
+            agenda.require_possible(
+                mass.algebraic[:: 1 + split] if mass.singular else None, backward
+            )
 
     def start(self, t0: float, y0: Array, bound: float, watchful: bool) -> Integrator | None:
         """Return the integrator for the first step, or None if there is nothing to integrate.
@@ -92,6 +122,7 @@ class Setup:
             raise ValueError("All components of `y` must be finite.")
         if rhs.floor is not None:
             options.require_nonnegative(rhs.floor.declared, state)
+        self._take(self.agenda, bound < t)
         first_step = None if rhs.state.steps else limits.first_step
         limits = limits._replace(
             first_step=first_step, max_step=options.read_max_step(max_step, limits.min_step)
@@ -124,19 +155,29 @@ class Setup:
             problem = problem._replace(arrange=choose_layout)
         settle_pattern(problem, self.method, t, y)
         self.problem = problem
-        self._integrator, self._fidelity = assemble(problem, self.method, self._mesh, columns)
+        self._integrator, self._fidelity = assemble(
+            problem, self.method, self._mesh, columns, self.agenda
+        )
 
     def reusable(self) -> bool:
         """Tell whether the run that has ended has left nothing behind that `again` would miss."""
         integrator, problem, trace = self._integrator, self.problem, self.trace
         if integrator is None or trace is None or not (trace.compiled and self.method.radau):
             return False
-        if self._mesh is not None or integrator.tangents is not None or problem.mass.function:
+        if self._mesh is not None or problem.mass.function:
             return False
         known = problem.jacobian.exact or problem.jacobian.constant
         return known and integrator.stepper.layout.stateless
 
-    def again(self, t0: float, y0: Array, bound: float, watchful: bool) -> Integrator | None:
+    def again(
+        self,
+        t0: float,
+        y0: Array,
+        bound: float,
+        watchful: bool,
+        agenda: Agenda | None,
+        columns: Columns | None,
+    ) -> Integrator | None:
         """Start another run in this one's memory, with the results that a new one would have.
 
         Return None if it would need other matrices or another method.
@@ -149,8 +190,17 @@ class Setup:
             options.require_nonnegative(problem.rhs.floor.declared, y0)
         if settings.method(y0) is not self.method or t0 == bound:
             return None
-        y = problem.rhs.inward(y0)
+        if _outline(agenda, columns) != _outline(self.agenda, self.columns):
+            return None
+        y, integrator = problem.rhs.inward(y0), self._integrator
+        assert integrator is not None
         self.stats.reset()
+        self._take(agenda, bound < t0)
+        self.columns = columns
+        if agenda is not None and integrator.events.actions is not None:
+            integrator.events.actions.agenda = agenda
+        if columns is not None and integrator.tangents is not None:
+            integrator.tangents.columns = columns
         started = trace.start(
             after(t0, bound, settings.limits.tstops),
             y if problem.rhs.floor else problem.rhs.shown(y),
@@ -159,8 +209,5 @@ class Setup:
             return None
         if isinstance(problem.jacobian, RecordedJacobian):
             problem.jacobian.start()
-        self.monitor, self._watchful = (
-            _monitor(settings, t0, bound),
-            watchful,
-        )
+        self.monitor, self._watchful = _monitor(settings, t0, bound), watchful
         return self._begin(START, t0, y, bound, settings.limits)

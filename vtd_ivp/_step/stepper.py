@@ -233,6 +233,12 @@ class Stepper:
         self._described = table
         return Step(self.t_old, self._end, record, table, self.method, self.problem.rhs)
 
+    def trial(self, end: float) -> Step:
+        """Return the step that was last estimated."""
+        polynomial = self.polynomial
+        record = np.vstack([polynomial.series(), polynomial.state(), polynomial.at(1.0)])
+        return Step(self.t, end, record, self.table, self.method, self.problem.rhs)
+
     def output(self) -> Step:
         """Return the last accepted step."""
         if self._unread:

@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import _compiled
 from .._common import Array, StepFailure, warn
+from .._problem.parameters import Form
 from .record.recorder import Failed, Recorder, too_long
 from .record.refusal import Refusal, definition
 from .recording import Recording
@@ -62,15 +63,15 @@ class Archive:
     def __init__(
         self,
         fun: Callable[..., Any],
-        shape: tuple[int, ...],
+        shape: tuple[int, ...] | None,
         paired: bool,
-        m: int | None,
+        form: Form,
         notice: Notice,
         lasting: bool = False,
-        scalar: bool = False,
+        free: bool = False,
     ) -> None:
-        self._recorder = Recorder(fun, shape, paired, m is not None, lasting, scalar)
-        self._n, self._m = shape[0] * (1 + paired), m or 0
+        self._recorder = Recorder(fun, shape, paired, form, lasting, free)
+        self._n, self._m = shape[0] * (1 + paired) if shape else 0, form.m or 0
         self._notice, self.engine = notice, _compiled.kernel or evaluate
         self._seen, self.lasting = self._recorder.mirror.seen, lasting
         self.first: list[Recording] = []

@@ -106,6 +106,11 @@ class Derivatives:
             taylor[0] = floor.clipped(taylor[0])
         return self._rhs.outward(taylor)
 
+    def _inward(self, result: Array) -> Array:
+        result = self._rhs.inward(result)
+        result[0] = self._rhs.fed(result[0])
+        return result
+
     def _from_user(self, step: Interval, end: int, taylor: Array) -> Array:
         assert self._fun_taylor is not None
         with quiet():
@@ -116,7 +121,7 @@ class Derivatives:
         name = "The result of `fun_taylor`"
         result = np.array(result) if curve.dtype == object else numbers(name, result, curve.dtype)
         check_shape(name, result.shape, curve.shape)
-        result = self._rhs.inward(result)
+        result = self._inward(result)
         if not (self._verified or self._agrees(step.time(end), taylor[0], result[0])):
             raise ValueError("Row 0 of the result of `fun_taylor` must equal `fun`, but differs.")
         self._verified = True
@@ -129,7 +134,7 @@ class Derivatives:
         if result is None:
             return None
         self._problem.stats.nfev += 1
-        return rhs.inward(result)
+        return self._inward(result)
 
     def _by_arithmetic(self, step: Interval, end: int, taylor: Array) -> Array | None:
         from .taylor import expand  # most runs never need it
@@ -141,7 +146,7 @@ class Derivatives:
             curve = self._outward(taylor)
             with quiet():
                 result = expand(rhs.fun, time, curve.reshape(count, *rhs.shape))
-            result = rhs.inward(
+            result = self._inward(
                 result.reshape(curve.shape).astype(curve.dtype, casting="same_kind")
             )
         except Exception:  # any code may refuse a Taylor array; a true error recurs in sampling

@@ -15,10 +15,13 @@ from .record.path import Fork
 from .tape import derive
 from .tape.evaluate import Point
 from .tape.operations import (
+    AT_MOST,
     DIVIDE,
+    EQUAL,
     FLOOR,
     LESS,
     MOST_NODES,
+    MOVING,
     PARAMETER,
     QUOTIENT,
     SELECT,
@@ -165,39 +168,75 @@ def all_switches(recording: Recording, tape: Tape) -> Any:
 
 def gap(recording: Recording, tape: Tape, index: int) -> Any:
     """Return a program for what one of `all_switches` compares, and its gradient by t, y and p."""
-    node = _both_kinds(recording, tape)[index].node
+    return difference(recording, tape, _both_kinds(recording, tape)[index].node)
+
+
+def _compared(tape: Tape, node: int) -> int:
     op, value, other = tape.op(node), tape.operand(node, 0), tape.operand(node, 1)
     if op < FLOOR or op == QUOTIENT:
-        value = tape.apply(SUBTRACT if op < FLOOR else DIVIDE, value, other, 0)
+        return tape.apply(SUBTRACT if op < FLOOR else DIVIDE, value, other, 0)
+    return value
+
+
+def difference(recording: Recording, tape: Tape, node: int) -> Any:
+    """Like `gap`, for a comparison that is known by its node."""
+    value = _compared(tape, node)
     gradient = derive.Derivation(tape).gradient(value, TIME | STATE | PARAMETER)
     slopes = [gradient.get(node, ZERO) for node in range(T, Y + tape.n + tape.m)]
     return recording.engine.Program(tape, recording.inputs, [value, *slopes])
 
 
-class Tangent(NamedTuple):
-    """A program for the Jacobian on its `pattern`, and then for the derivatives by `p`.
+def ties(recording: Recording, tape: Tape) -> tuple[list[int], Any] | None:
+    """Return the comparisons that may stay just on their edge, and a program for their gaps."""
+    nodes = []
+    for node in tape.needed([*recording.results, recording.status]):
+        a, b = tape.operand(node, 0), tape.operand(node, 1)
+        flags = tape.flags(a) | tape.flags(b)
+        lasting = tape.op(node) == EQUAL or not flags & STATE
+        if tape.op(node) in (LESS, AT_MOST, EQUAL) and a != b and lasting and flags & MOVING:
+            nodes += [] if flags & TIME else [node]
+    gaps = [_compared(tape, node) for node in nodes]
+    return (nodes, recording.program(tape, gaps)) if nodes else None
 
-    These come column by column, from `starts` on, and belong to `rows` and `columns`.
+
+class Tangent(NamedTuple):
+    """A program for the Jacobian on its `pattern`, and then for the derivatives by parameters.
+
+    These belong to `rows`, and to `columns` that count the parameters that were asked for.
     """
 
     program: Any
     pattern: Pattern
     rows: Array
     columns: Array
-    starts: Array
 
 
-def tangent(recording: Recording, tape: Tape, by_p: bool) -> Tangent | None:
-    """Return what the sensitivities need."""
-    if _fills_in(recording, tape):
+def _entries(tape: Tape, outputs: list[int], by: int, inputs: list[int]) -> Array:
+    """Return the rows, the places among `inputs`, and the nodes of derivatives, row by row."""
+    derivation, places = derive.Derivation(tape, True), {node: j for j, node in enumerate(inputs)}
+    found = [
+        (row, places[node], entry)
+        for row, output in enumerate(outputs if inputs else ())
+        for node, entry in sorted(derivation.gradient(output, by).items())
+        if node in places
+    ]
+    return np.array(found, np.intp).reshape(-1, 3).T
+
+
+def tangent(recording: Recording, tape: Tape, wrt: tuple[int, ...]) -> Tangent | None:
+    """Return what the sensitivities need of `fun`."""
+    n, results = tape.n, recording.results
+    if n * tape.size() > MOST_NODES and derive.work(tape, results) > MOST_NODES:
         return None
-    n, m = tape.n, tape.m
-    by_state = derive.jacobian(tape, recording.results, STATE, Y, n)
-    others = derive.jacobian(tape, recording.results, PARAMETER, Y + n, m) if by_p else {}
-    keys, more = sorted(by_state), sorted(others, key=lambda key: (key % m, key))
-    rows, columns = np.divmod(np.array(more, np.intp), m or 1)
-    program = recording.program(
-        tape, [by_state[key] for key in keys] + [others[key] for key in more]
-    )
-    starts = np.searchsorted(columns, np.arange(m + 1))
-    return Tangent(program, Pattern(n, np.array(keys, np.int64)), rows, columns, starts)
+    rows, columns, nodes = _entries(tape, results, STATE, recording.inputs[1:])
+    pattern = Pattern(n, rows.astype(np.int64) * n + columns)
+    rows, columns, more = _entries(tape, results, PARAMETER, [Y + n + j for j in wrt])
+    program = recording.program(tape, nodes.tolist() + more.tolist())
+    return Tangent(program, pattern, rows, columns)
+
+
+def slopes(recording: Recording, tape: Tape, wrt: tuple[int, ...]) -> tuple[Any, Array, Array]:
+    """Return a program for the derivatives by t, y and parameters, and their rows and columns."""
+    inputs = [*recording.inputs, *(Y + tape.n + j for j in wrt)]
+    rows, columns, nodes = _entries(tape, recording.results, TIME | STATE | PARAMETER, inputs)
+    return recording.program(tape, nodes.tolist()), rows, columns

@@ -1,7 +1,7 @@
 """The iteration for the tangents. `_engine/interface.py` documents the methods."""
 
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from ..interface cimport Corrector, Follower
@@ -22,52 +22,77 @@ cdef class LaneFollower(Follower):
     cdef LanePolynomial own, state
     cdef LaneLinear linear
     cdef Machine machine
-    cdef object load
-    cdef index_t n, count, by_p
-    cdef const double *sizes
+    cdef object directions, seeds
+    cdef index_t n, count
+    cdef const double *inflow  # or NULL
+    cdef const char *declared  # as in `Floor`, or NULL
+    cdef const char *held
     # The recording's entries at all stages: those of the Jacobian, then those by `p`.
     cdef pattern_t pattern
-    cdef const index_t *rows
-    cdef const index_t *starts
     cdef double *entries
     cdef bint recorded
+    # For each tangent, from `starts` on: the entries by `p` that it takes, their rows and weights.
+    cdef const index_t *starts
+    cdef const index_t *places
+    cdef const index_t *rows
+    cdef const double *weights
     cdef double *moves  # the norm of each tangent's last increment
     cdef double *residual
     cdef double *other
     cdef double *vector
 
-    def __init__(self, problem, load, sizes):
+    def __init__(self, problem, directions, inflow):
         self.polynomial = self.own = LanePolynomial(problem)
-        self.memory, self.machine, self.load, self.by_p = Memory(), Machine(), load, len(sizes)
-        self.n = problem.mass.n
-        self.count, self.sizes = self.own.n // self.n, <double *>self.memory.view(sizes, float)
+        self.memory, self.machine, self.directions = Memory(), Machine(), directions
+        self.count, self.n = inflow.shape
+        rhs = directions.problem.rhs
+        if rhs.inflow is not None:
+            self.inflow = <double *>self.memory.view(inflow, float)
+        if rhs.floor is not None:
+            self.declared = <char *>self.memory.view(rhs.floor.declared, bool)
+            self.held = <char *>self.memory.view(rhs.floor.held, bool)
         self.moves, self.vector = self.memory.doubles(self.count), self.memory.doubles(self.own.n)
         self.residual = self.memory.doubles(self.n * WIDEST)
         self.other = self.memory.doubles(self.n * WIDEST)
 
-    cpdef follow(self, Corrector corrector, recorded, p):
+    cpdef follow(self, Corrector corrector, recorded, columns):
         self.linear = (<LaneCorrector?>corrector).linear
-        self.state = self.linear.polynomial
-        self.machine.load(None if recorded is None else recorded.program, p)
+        self.state, self.seeds = self.linear.polynomial, columns.seeds
+        self.machine.load(None if recorded is None else recorded.program, columns.fun.p)
         if recorded is not None:
             self.lent = Memory()
             self.lent.pattern(recorded.pattern, &self.pattern)
+            weights = self.seeds[:, recorded.columns]
+            owners, places = weights.nonzero()
+            self.starts = <index_t *>self.lent.view(owners.searchsorted(np.arange(self.count + 1)),
+                                                    np.intp)
+            self.places = <index_t *>self.lent.view(places, np.intp)
             self.rows = <index_t *>self.lent.view(recorded.rows, np.intp)
-            self.starts = <index_t *>self.lent.view(recorded.starts, np.intp)
+            self.weights = <double *>self.lent.view(weights[owners, places], float)
             self.entries = self.lent.doubles(self.machine.program.output_count * WIDEST)
 
     cpdef prepare(self):
         cdef LanePolynomial state = self.state
         cdef Tables table = state.table
         cdef Machine machine = self.machine
-        cdef index_t size, j
+        cdef const double *y = state.y
+        cdef const double *data = state.data
+        cdef double value
+        cdef index_t size, j, c
         cdef int first = 0, used, i
         for j in range(self.count):
             self.moves[j] = INFINITY
         self.recorded = machine.program is not None
+        if self.declared:  # as `Floor.mirrored`
+            memset(self.vector, 0, self.n * sizeof(double))
+            for c in range(self.n):
+                for i in range(table.width):
+                    value = 0 if self.held[c] else y[c] + data[c * table.width + i]
+                    self.other[c * table.width + i] = fabs(value) if self.declared[c] else value
+            y, data = self.vector, self.other
         while self.recorded and first < table.width:
             used, size = min(table.stages - first, BLOCK), machine.program.output_count
-            machine.run_block(state.times + first, state.y, state.data + first, table.width, used)
+            machine.run_block(state.times + first, y, data + first, table.width, used)
             self.recorded = not collect(size, machine.registers, machine.program.outputs, used,
                                         self.entries + first, table.width)
             for i in range(used):
@@ -83,7 +108,7 @@ cdef class LaneFollower(Follower):
         for i in range(state.table.stages):
             y = state.state() + vector_of(state.data + i, self.n, width)
             tangents = own.state() + vector_of(own.data + i, own.n, width)
-            values = self.load(state.times[i], y, tangents.reshape(-1, self.n))
+            values = self.directions.at(state.times[i], y, tangents.reshape(-1, self.n), self.seeds)
             read_vector(values.ravel(), self.vector, own.n)
             for c in range(own.n):
                 loads[c * width + i] = self.vector[c]
@@ -99,18 +124,20 @@ cdef class LaneFollower(Follower):
         for c in range(self.n):
             for i in range(width):
                 self.other[c * width + i] = y[c] + data[c * width + i]
+        for c in range(self.n if self.held else 0):
+            if self.held[c]:
+                memset(self.other + c * width, 0, width * sizeof(double))
         multiply(&self.pattern, self.entries, True, self.other, out, width)
-        if j < self.by_p:
-            for e in range(self.starts[j], self.starts[j + 1]):
-                entry = self.entries + (self.pattern.size + e) * width
-                for i in range(width):
-                    out[self.rows[e] * width + i] += self.sizes[j] * entry[i]
+        for e in range(self.starts[j], self.starts[j + 1]):
+            c, entry = self.rows[self.places[e]], self.entries + (self.pattern.size + self.places[e]) * width
+            for i in range(width):
+                out[c * width + i] += self.weights[e] * entry[i]
 
     cpdef double iterate(self, double floor) except? -1:
         cdef LanePolynomial own = self.own
         cdef LaneLinear linear = self.linear
         cdef Tables table = own.table
-        cdef int width = table.width
+        cdef int width = table.width, i
         cdef index_t n = self.n, count = n * width, c, j
         cdef double *load = self.residual
         cdef double *inertia
@@ -127,6 +154,9 @@ cdef class LaneFollower(Follower):
                 self.apply(j, load)
             else:
                 load = own.work + j * count
+            for c in range(n if self.inflow else 0):
+                for i in range(table.stages if self.inflow[j * n + c] else 0):
+                    load[c * width + i] += self.inflow[j * n + c]
             mix(n, table.size, table.slopes, data, width, NULL, inertia, width, NULL)
             if linear.pencil.mass:
                 inertia = linear.other

@@ -24,7 +24,9 @@ cdef Function make_function(object rhs):
         function = WithinDomain(rhs, function)
     if rhs.recorded:
         function = RecordedFunction(rhs, function)
-    return function if rhs.floor is None else Reflected(rhs, function)
+    if rhs.floor is not None:
+        function = Reflected(rhs, function)
+    return function if rhs.inflow is None else Fed(rhs, function)
 
 
 cdef int excuse(object rhs, object error, double *out, index_t count) except -1:
@@ -272,3 +274,33 @@ cdef class Reflected(Function):
         if touched:
             return Function.along(self, count, times, y, data, width, out, rows)
         return self.inner.along(count, times, y, data, width, out, rows)
+
+
+@cython.final
+cdef class Fed(Function):
+    """Adds the infusions."""
+
+    cdef Function inner
+    cdef Memory memory
+    cdef const double *inflow
+
+    def __init__(self, rhs, Function inner):
+        self.rhs, self.n, self.inner, self.memory = rhs, rhs.n, inner, Memory()
+        self.inflow = <double *>self.memory.view(rhs.inflow, REAL)
+
+    cdef int at(self, double t, const double *y, double *out) except -1:
+        cdef index_t c
+        self.inner.at(t, y, out)
+        for c in range(self.n):
+            out[c] += self.inflow[c]
+        return 0
+
+    cdef int along(self, int count, const double *times, const double *y, const double *data,
+                   int width, double *out, double *rows) except -1:
+        cdef index_t c
+        cdef int i
+        self.inner.along(count, times, y, data, width, out, rows)
+        for c in range(self.n):
+            for i in range(count if self.inflow[c] else 0):
+                out[c * width + i] += self.inflow[c]
+        return 0

@@ -11,10 +11,11 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._problem.parameters import LOOKUPS, lookup
 from ..tape.operations import LONG_TABLE, LOOKUP
 from ..tape.tape import TooLong
 from .elementwise import as_number, from_numpy, is_known, rule_of
@@ -330,8 +331,18 @@ def _method(function: Any) -> Callable[..., Any]:
     return lambda self, *args, **options: call(function, (self, *args), options)
 
 
+def _lookup(name: str, array: Array) -> Any:
+    return lookup(array.labels, name)
+
+
 class Array(ndarray):
     """An ndarray that lets no symbol be taken for a plain number."""
+
+    labels: ClassVar[dict[str, Any]] = {}  # as in `Labelled`
+    keys, values, items, get = (property(partial(_lookup, name)) for name in LOOKUPS)
+
+    def __contains__(self, key: Any) -> bool:
+        return key in self.labels if isinstance(key, str) else bool((self == key).any())
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
         return apply_ufunc(ufunc, method, inputs, options)
@@ -356,6 +367,8 @@ class Array(ndarray):
     def __getitem__(self, key: Any) -> Any:
         array = self.view(ndarray)
         if type(key) is not int and type(key) is not slice:
+            if self.labels and isinstance(key, str):
+                return self.labels[key]
             if has_symbols(key):
                 return self._picked(key if isinstance(key, tuple) else (key,))
             key = _plain_key(key)

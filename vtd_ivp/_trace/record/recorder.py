@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._common import quiet
+from ..._problem.parameters import Form
 from ..tape.operations import MOST_OPERATIONS, T, Y
 from ..tape.tape import Tape, TooLong
 from . import arrays
@@ -16,7 +17,7 @@ from .kinds import NUMPY
 from .mirror import Mirror
 from .path import Fork, Path
 from .refusal import KNOWN_FUNCTIONS, WHOLE_ARRAYS, Refusal, users_line
-from .value import inputs, make, nodes_of
+from .value import Value, inputs, make, nodes_of
 
 
 class Failed(Refusal):
@@ -29,23 +30,23 @@ def too_long() -> Refusal:
 
 
 class Recorder:
-    """Records ``fun(t, y)``, or ``fun(t, y, p)``, on states of a given shape.
+    """Records ``fun(t, y)`` or ``fun(t, y, p)`` on states of a shape, or without one ``fun(p)``.
 
     With `paired` the state is complex, and each entry takes two nodes. The result is like the
-    state, or one real number if it is `scalar`.
+    state, or if it is `free`, any real numbers.
     """
 
     def __init__(
         self,
         fun: Callable[..., Any],
-        shape: tuple[int, ...],
+        shape: tuple[int, ...] | None,
         paired: bool,
-        with_p: bool,
+        form: Form,
         lasting: bool,
-        scalar: bool,
+        free: bool,
     ) -> None:
         self.fun, self.mirror = fun, Mirror(lasting)
-        self._shape, self._paired, self._with_p, self._scalar = shape, paired, with_p, scalar
+        self._shape, self._paired, self._form, self._free = shape, paired, form, free
         self.conditions: list[int] = []  # at which the last call has branched
 
     def __del__(self) -> None:
@@ -55,12 +56,13 @@ class Recorder:
         """Add the path that a point takes to a tape, and return the new tree if it was unknown."""
         mirror, tracer = self.mirror, sys.gettrace()
         mirror.path = path = Path(tape, point, tree, mirror)
-        arguments = [
-            make(path, T, NUMPY),
-            _vector(inputs(path, Y, tape.n, self._paired), self._shape),
-        ]
-        if self._with_p:
-            arguments.append(_vector(inputs(path, Y + tape.n, tape.m, False), (tape.m,)))
+        arguments: list[Any] = []
+        if self._shape is not None:
+            state = _vector(inputs(path, Y, tape.n, self._paired), self._shape)
+            arguments = [make(path, T, NUMPY), state]
+        if self._form.m is not None:
+            p = _vector(inputs(path, Y + tape.n, tape.m, False), (tape.m,))
+            arguments.append(p if self._form.names is None else self._form.present(p))
         try:
             try:
                 mirror.caught = None
@@ -91,7 +93,11 @@ class Recorder:
             raise Refusal(problem, "Use the truth value itself, or `==`.", identity)
 
     def _results(self, path: Path, result: Any) -> list[int]:
-        size, paired = (1, False) if self._scalar else (self._shape[0], self._paired)
+        if self._free or self._shape is None:
+            result = [result] if type(result) is Value else arrays.objects(result).ravel().tolist()
+            size, paired = len(result), False
+        else:
+            size, paired = self._shape[0], self._paired
         nodes = None
         if type(result) in (list, tuple) and len(result) == size:
             nodes = nodes_of(path, list(result), paired)

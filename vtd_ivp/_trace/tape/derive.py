@@ -4,6 +4,7 @@
 from __future__ import annotations
 
 from heapq import heappop, heappush
+from math import sin
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .operations import (
     APPLY,
     CALL,
     DIVIDE,
+    EQUAL,
     INPUT,
     JOIN,
     LESS,
@@ -31,6 +33,7 @@ from .operations import (
     SELECT,
     STATE,
     SUBTRACT,
+    TIME,
     ZERO,
     T,
     Y,
@@ -56,14 +59,19 @@ SMALLEST_SPREAD = 1e-12
 class Derivation:
     """Applies the chain rule to one operation at a time.
 
+    With `consistent`, all ties of `max`, `min` and `abs` are broken as by one small move of the
+    inputs, as in Nesterov's lexicographic derivative (Math. Program. 104, 2005). A function that
+    is smooth as a whole then gets its true derivative.
+
     Attributes
     ----------
     exact : bool
         False once a function has been differenced.
     """
 
-    def __init__(self, tape: Tape) -> None:
-        self._tape, self.exact = tape, True
+    def __init__(self, tape: Tape, consistent: bool = False) -> None:
+        self._tape, self.exact, self._consistent = tape, True, consistent
+        self._move: dict[int, int] = {}
         self._slopes: dict[tuple[int, int], int] = {}
 
     def _chain(self, node: int, slot: int, seed: int, inputs: list[int] | None = None) -> int:
@@ -80,10 +88,10 @@ class Derivation:
         if op in (MAX, MIN):
             # A tie with a constant is a bound that the other is about to leave, as a rule.
             a, b, slot = (b, a, 1 - slot) if tape.values[a] is not None else (a, b, slot)
-            second = tape.apply(LESS, a, b, 0) if op == MAX else tape.apply(LESS, b, a, 0)
+            second = self._less(a, b) if op == MAX else self._less(b, a)
             return self._either(second, seed, slot == 1)
         if op == ABS:
-            return tape.apply(SELECT, tape.apply(LESS, a, ZERO, 0), self._negated(seed), seed)
+            return tape.apply(SELECT, self._less(a, ZERO), self._negated(seed), seed)
         if op in (MULTIPLY, PRODUCT):
             factor = b if slot == 0 else a
         elif op == DIVIDE:
@@ -99,6 +107,17 @@ class Derivation:
         else:
             factor = ONE if slot == 0 else self._negated(tape.apply(QUOTIENT, a, b, 0))
         return tape.apply(PRODUCT, seed, factor, 0)
+
+    def _less(self, a: int, b: int) -> int:
+        tape = self._tape
+        less = tape.apply(LESS, a, b, 0)
+        if not self._consistent or (tape.flags(a) | tape.flags(b)) & TIME:  # those do not last
+            return less
+        for node in range(Y, Y + tape.n + tape.m if not self._move else Y):
+            self._move[node] = tape.constant(2 + sin(node * node))
+        moves = self.along([a, b], self._move)
+        tied = tape.apply(LESS, moves[0], moves[1], 0)
+        return tape.apply(SELECT, tape.apply(EQUAL, a, b, 0), tied, less)
 
     def _partial(self, node: int, index: int, inputs: list[int]) -> int:
         """Return the derivative of a part of a routine's result by one of the inputs."""

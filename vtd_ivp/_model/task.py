@@ -1,0 +1,45 @@
+"""The checked arguments of a solve."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf
+from typing import Any, NamedTuple
+
+from scipy.optimize import OptimizeResult
+
+from .._common import Array
+from .._problem.parameters import NO_FORM, Form
+
+
+class Task(NamedTuple):
+    """What is to be solved, but for the options. In an ensemble `y0` or `p` has a leading axis."""
+
+    t0: float
+    bound: float
+    y0: Array
+    p: Array | None
+    form: Form = NO_FORM
+    times: Array | None = None
+    dense: bool = False
+    events: list[Callable[..., Any]] | None = None
+    doses: tuple[Any, ...] = ()
+    resets: tuple[Any, ...] = ()
+    kinds: tuple[bool, bool] = (False, False)  # whether derivatives by `p` and by `y0` are wanted
+    wrt: tuple[int, ...] = ()
+    origin: Any = None  # the function of `p` that has given `y0`, or the derivatives of `y0`
+    tangents: tuple[Array, Array, Array] | None = None  # to go on from: seeds, values and sizes
+    period: float = inf  # in which the doses repeat
+    most_steps: float = inf  # after which the run ends without a word
+
+
+class SteadyState(OptimizeResult):
+    """A result that can be the start of a solve. It keeps its `wrt` out of sight."""
+
+    def note(self, form: Form, wrt: tuple[int, ...]) -> None:
+        """Remember what the columns of ``dy_dp`` belong to."""
+        object.__setattr__(self, "_columns", (form.m, form.names, wrt))
+
+    def has_columns(self, form: Form, wrt: tuple[int, ...]) -> bool:
+        """Tell whether it has the derivatives by just these parameters."""
+        return "dy_dp" in self and getattr(self, "_columns", None) == (form.m, form.names, wrt)
