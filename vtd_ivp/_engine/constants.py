@@ -22,3 +22,5 @@ NEAR_ZERO = 1e-9
 PULL = 1e-5
 # A polynomial is searched for negative values at this many points.
 DIP_POINTS = 24
+# Sparse factors keep their diagonal pivots while no row of |L| |U| outgrows the matrix's by more.
+PIVOT_GROWTH = 1e5

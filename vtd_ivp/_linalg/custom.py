@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from .._common import Array
 from .layout import DenseLayout, LinearSolverError, SparseLayout, Storage
@@ -43,6 +44,16 @@ class CustomLayout(Storage):
 
     def factor(self, storage: Array) -> Solve:
         matrix = self._storage.matrix(storage)
+        solves = {False: self._prepare(matrix)}
+
+        def solve(b: Array, transposed: bool = False) -> Array:
+            if transposed not in solves:
+                solves[True] = self._prepare(matrix.T.tocsc() if issparse(matrix) else matrix.T)
+            return solves[transposed](b)
+
+        return solve
+
+    def _prepare(self, matrix: Any) -> Solve:
         solve = _guarded(self._linear_solver, matrix.copy())
         if not callable(solve):
             raise ValueError(

@@ -12,9 +12,10 @@ import numpy as np
 from .. import _compiled
 from .._common import Array
 from .budget import Budget
+from .choice import choose_layout
 from .gmres import Gmres
 from .iterations import MOST_ITERATIONS, KrylovSystems
-from .layout import Layout, LinearSolverError, choose_layout
+from .layout import Layout, LinearSolverError
 from .pattern import Pattern
 from .preconditioner import Preconditioner
 from .workers import Solve

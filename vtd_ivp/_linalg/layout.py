@@ -122,7 +122,7 @@ class Storage(Layout):
             raise LinearSolverError("the matrix is singular")
         scale = np.ldexp(1.0, -np.frexp(sizes)[1].clip(-LARGEST_EXPONENT, LARGEST_EXPONENT))
         solve = self.factor(self.assemble(factors, [p.scale_rows(v, scale) for p, _, v in parts]))
-        return lambda b: solve(b * scale)
+        return lambda b, transposed=False: solve(b, True) * scale if transposed else solve(b * scale)
 
     def factor_in(
         self, owner: Worker | None, factors: Sequence[Any], values: Sequence[Array]
@@ -157,7 +157,7 @@ class DenseLayout(Storage):
         lu, pivots, info = getrf(self.matrix(storage), overwrite_a=True)
         if info > 0:
             raise LinearSolverError("the matrix is singular")
-        return lambda b: getrs(lu, pivots, b)[0]
+        return lambda b, transposed=False: getrs(lu, pivots, b, transposed)[0]
 
     def work(self) -> tuple[float, float]:
         return self.n**3 / 3, self.n**2
@@ -189,23 +189,24 @@ class BandLayout(Storage):
         lu, pivots, info = gbtrf(band, self.lower, self.upper, overwrite_ab=True)
         if info > 0:
             raise LinearSolverError("the matrix is singular")
-        return _permuted(lambda b: gbtrs(lu, self.lower, self.upper, b, pivots)[0], self.rank)
+        lower, upper = self.lower, self.upper
+        return _permuted(lambda b, trans: gbtrs(lu, lower, upper, b, pivots, trans)[0], self.rank)
 
     def work(self) -> tuple[float, float]:
         return self.n * (self.lower + 1) * (self.upper + 1), self.size
 
 
 class SparseLayout(Storage):
-    """Compressed columns for SuperLU. The first factorisation's ordering serves all later ones."""
+    """Compressed columns for SuperLU, in the order of a `Fill` or else of the first factors."""
 
     name = "sparse"
     threadable = True
 
-    def __init__(self, patterns: Sequence[Pattern]) -> None:
+    def __init__(self, patterns: Sequence[Pattern], fill: Any = None) -> None:
         super().__init__(patterns)
-        self.arranged = False
-        self._arrange(np.arange(self.n))
-        self._fill = self.size
+        self.arranged = fill is not None
+        self._arrange(fill.rank if self.arranged else np.arange(self.n))
+        self._fill = fill.entries if self.arranged else self.size
 
     def _arrange(self, rank: Array) -> None:
         self.rank = rank
@@ -231,12 +232,11 @@ class SparseLayout(Storage):
         return Worker()
 
     def factor(self, storage: Array) -> Solve:
-        lu = self._superlu(storage)
-        if self.arranged:
-            return _permuted(lu.solve, self.rank)
-        self.arranged, self._fill = True, lu.nnz
-        self._arrange(lu.perm_c.astype(np.intp))
-        return lu.solve
+        lu, rank = self._superlu(storage), self.rank
+        if not self.arranged:
+            self.arranged, self._fill = True, lu.nnz
+            self._arrange(lu.perm_c.astype(np.intp))
+        return _permuted(lambda b, transposed: lu.solve(b, "T" if transposed else "N"), rank)
 
     def _superlu(self, storage: Array) -> Any:
         if not np.isfinite(storage).all():
@@ -264,16 +264,16 @@ class SparseLayout(Storage):
 
 
 def _permuted(solve: Solve, rank: Array) -> Solve:
-    def solve_permuted(b: Array) -> Array:
+    def solve_permuted(b: Array, transposed: bool = False) -> Array:
         moved = np.empty_like(b)
         moved[rank] = b
-        return solve(moved)[rank]
+        return solve(moved, transposed)[rank]
 
     return solve_permuted
 
 
-def choose_layout(patterns: Sequence[Pattern]) -> Storage:
-    """Return the storage in which sums of matrices with these patterns factorise fastest."""
+def pivoting_layout(patterns: Sequence[Pattern], fill: Any = None) -> Storage:
+    """Return the fastest storage that exchanges rows; SuperLU takes the order of a `fill`."""
     n = patterns[0].n
     for pattern in patterns:
         if pattern.dense or pattern.tiny:
@@ -288,4 +288,4 @@ def choose_layout(patterns: Sequence[Pattern]) -> Storage:
         band = min(band, BandLayout(patterns, np.argsort(order)), key=lambda each: each.size)
     best = band if band.height < n else DenseLayout(patterns)
     narrow = band.width <= NARROW_BAND or band.size <= FULL_BAND * entries
-    return best if narrow or best.work()[0] <= SMALL_WORK else SparseLayout(patterns)
+    return best if narrow or best.work()[0] <= SMALL_WORK else SparseLayout(patterns, fill)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse.linalg import lsmr
 
 from .._common import EPS, Array, quiet
-from .layout import LinearSolverError, choose_layout
+from .choice import choose_layout
+from .layout import LinearSolverError
 from .pattern import Pattern
 
 # An equilibrated matrix that magnifies a vector this much is singular to rounding.

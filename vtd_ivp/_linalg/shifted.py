@@ -68,8 +68,15 @@ class ShiftedSystems:
 
         Only iterations need the tolerances `scale` of the increment ``backward @ result``.
         """
+        return self._solve(right_sides, False)
+
+    def solve_transposed(self, right_sides: Array) -> Array:
+        """Do the same with the transposed matrices, which are not conjugated."""
+        return self._solve(right_sides, True)
+
+    def _solve(self, right_sides: Array, transposed: bool) -> Array:
         tasks = [
-            partial(solve, b.real.copy() if real else b)
+            partial(solve, b.real.copy() if real else b, transposed)
             for solve, b, real in zip(self._solvers, right_sides, self._real, strict=True)
         ]
         return np.array(self._run(tasks, self._threads), dtype=right_sides.dtype)

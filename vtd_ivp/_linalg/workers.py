@@ -20,7 +20,8 @@ from typing import Any
 
 from .._common import Array, quiet
 
-Solve = Callable[[Array], Array]
+# It takes a right side. That of a `Storage` also takes whether to solve with the transpose.
+Solve = Callable[..., Array]
 
 
 def available_cores() -> int:
@@ -88,8 +89,8 @@ class _Owned:
         self._box, self._worker = [solve], worker
         worker.thread.boxes[id(self._box)] = self._box
 
-    def __call__(self, b: Array) -> Array:
-        return self._box[0](b)
+    def __call__(self, b: Array, transposed: bool = False) -> Array:
+        return self._box[0](b, transposed)
 
     def __del__(self) -> None:
         self._worker.jobs.put(partial(self._worker.thread.drop, id(self._box)))

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._common import Array, Interval, StepFailure, quiet
-from .._linalg.layout import Layout, LinearSolverError, choose_layout
+from .._linalg.choice import choose_layout
+from .._linalg.layout import Layout, LinearSolverError
 from .._linalg.pattern import Pattern
 from .._linalg.workers import Solve
 from .._scheme.arithmetic import DOUBLE, Arithmetic

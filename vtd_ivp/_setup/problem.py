@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from .._common import Array
+from .._linalg.choice import choose_layout
 from .._linalg.custom import CustomLayout
 from .._linalg.krylov import Plan
-from .._linalg.layout import choose_layout
 from .._linalg.memory import require_dense_room
 from .._linalg.pattern import Pattern
 from .._linalg.preconditioner import Preconditioner

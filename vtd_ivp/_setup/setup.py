@@ -13,8 +13,8 @@ from .._common import Array
 from .._events.agenda import Agenda
 from .._events.restart import MOVE, START
 from .._events.stops import after
+from .._linalg.choice import choose_layout
 from .._linalg.krylov import Plan
-from .._linalg.layout import choose_layout
 from .._problem.matrices import check_shape, numbers
 from .._run.fidelity import Fidelity
 from .._run.integrator import Integrator

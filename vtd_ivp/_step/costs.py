@@ -24,6 +24,7 @@ PYTHON_OVERHEAD = 60.0  # of an iteration or a factorisation that NumPy takes pa
 LINEAR = {
     "dense": (0.0004, 0.0007, 0.005),
     "banded": (0.0008, 0.001, 0.005),
+    "static": (0.0003, 0.0004, 0.005),
     "sparse": (0.0008, 0.003, 0.3),
     "custom": (0.0008, 0.03, 3.0),
     "krylov": (0.004, 0.004, 0.1),
@@ -61,11 +62,13 @@ class Costs:
         else:
             self.jacobian = self.call if pattern.dense else SPARSE_JACOBIAN
             self.jacobian += JACOBIAN_PER_ENTRY[pattern.dense] * pattern.size
-        stored = layout.name in ("dense", "banded")
+        static = compiled and layout.name == "sparse" and layout.in_lanes()
+        stored = static or layout.name in ("dense", "banded")
         self.overhead = 0.0 if compiled and stored else PYTHON_OVERHEAD
         self.base_overhead = 0.0 if compiled else PYTHON_OVERHEAD
         self.jacobian += self.base_overhead
-        (factor, solve), (to_factor, to_solve, per_unknown) = layout.work(), LINEAR[layout.name]
+        factor, solve = layout.work()
+        to_factor, to_solve, per_unknown = LINEAR["static" if static else layout.name]
         self.solve = (to_solve * solve + per_unknown * n / 2) / 2
         self.factor = (to_factor * factor + 2 * per_unknown * n) / 2
 

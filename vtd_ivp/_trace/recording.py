@@ -10,7 +10,7 @@ import numpy as np
 
 from .._common import Array
 from .._linalg.pattern import Pattern
-from .._problem.matrices import DENSE_SHARE, SEARCH_ZEROS_FROM
+from .._problem.matrices import SEARCH_ZEROS_FROM
 from .record.path import Fork
 from .tape import derive
 from .tape.evaluate import Point
@@ -38,6 +38,7 @@ from .tape.tape import Tape, TooLong
 
 # From this size on, passing over the zeros of a Jacobian takes longer than listing the rest.
 SPARSE_FROM = 16
+DENSE_SHARE = 0.5  # unless more of its entries than this are not zero
 # A Jacobian is left to differences if deriving it takes this many times the nodes of the tape and
 # this many more, as behind a dense product or a sum over all components.
 FILL_IN, SMALL_FILL = 8, 2000

@@ -36,6 +36,7 @@ cdef extern from "lu.h" nogil:
                    const index_t *rank, const double *scales)
     bint factor_lanes(lu_t *lu)
     void solve_lanes(const lu_t *lu, double *x, int width)
+    void solve_lanes_transposed(const lu_t *lu, double *x, int width)
 
 
 cdef inline int lane_of(int shift) noexcept nogil:

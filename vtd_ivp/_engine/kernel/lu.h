@@ -147,5 +147,29 @@ WIDE static void solve_lanes(const lu_t *lu, double *x, int width)
     }
 }
 
+WIDE static void solve_lanes_transposed(const lu_t *lu, double *x, int width)
+{
+    for (index_t j = 0; j < lu->n; j++) {
+        const int *list = lu->lists + j * lu->list_size, *columns = list + 3 + list[1];
+        double *own = x + j * width;
+        SCALE(own, AT(j, j));
+        lanes re = LOW(own), im = HIGH(own);
+        EACH(i, columns[-1])
+            SUBTRACT_PRODUCT(own + columns[i] * width, AT(j, j + columns[i]), re, im);
+    }
+    for (index_t j = lu->n - 1; j >= 0; j--) {
+        const int *list = lu->lists + j * lu->list_size;
+        double *own = x + j * width;
+        lanes sum[2] = {LOW(own), HIGH(own)};
+        for (int i = list[1] - 1; i >= 0; i--) {
+            const double *other = own + list[2 + i] * width;
+            SUBTRACT_PRODUCT(sum, AT(j + list[2 + i], j), LOW(other), HIGH(other));
+        }
+        LOW(own) = sum[0], HIGH(own) = sum[1];
+        if (list[0])
+            exchange(own, own + list[0] * width);
+    }
+}
+
 #undef AT
 #endif

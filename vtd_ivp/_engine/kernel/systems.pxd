@@ -19,6 +19,7 @@ cdef class Systems:
 
     cdef int factor(self, Tables table, double h, const pencil_t *pencil) except -1
     cdef int solve(self, double *x) except -1
+    cdef int solve_transposed(self, double *x) except -1
 
 
 cdef Systems make_systems(object problem, object layout, LanePolynomial polynomial)

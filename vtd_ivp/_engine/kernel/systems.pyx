@@ -1,11 +1,13 @@
-"""The kernel's shifted systems: in lanes when narrow, by LAPACK when wide, else by Python."""
+"""The kernel's shifted systems: in lanes when narrow or sparse, by LAPACK when wide, else by Python."""
 
 cimport cython
 from libc.math cimport fabs
 from libc.string cimport memset
 
 from .arrays cimport bound, data_of, vector_of
-from .lanes cimport BLOCK, LANES, add_lanes, factor_lanes, lane_of, lu_t, row_columns, solve_lanes
+from .lanes cimport BLOCK, LANES, add_lanes, factor_lanes, lane_of, lu_t, row_columns
+from .lanes cimport solve_lanes, solve_lanes_transposed
+from .sparse cimport Factors, Fill
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,13 +18,15 @@ cdef object empty = np.empty, zeros = np.zeros, intp = np.intp
 
 
 cdef Systems make_systems(object problem, object layout, LanePolynomial polynomial):
+    if layout.name == "sparse" and layout.in_lanes():
+        return SparseSystems(problem, layout, polynomial)
     if layout.name != "dense" and layout.name != "banded":
         return PythonSystems(problem, layout, polynomial)
     return LaneSystems(layout) if layout.in_lanes() else LapackSystems(layout)
 
 
 cdef class Systems:
-    """Solves with ``shift * M - h * J`` for all shifts. Both methods return 0 if that fails."""
+    """Solves with ``shift * M - h * J`` for all shifts. All methods return 0 if that fails."""
 
     cdef int factor(self, Tables table, double h, const pencil_t *pencil) except -1:
         raise NotImplementedError
@@ -30,6 +34,58 @@ cdef class Systems:
     cdef int solve(self, double *x) except -1:
         """Solve in place; the rows of `x` are in the order of `rank`."""
         raise NotImplementedError
+
+    cdef int solve_transposed(self, double *x) except -1:
+        """Do the same with the transposed matrices, which are not conjugated."""
+        raise NotImplementedError
+
+
+@cython.final
+cdef class SparseSystems(Systems):
+    """Tries the diagonal pivots first on each matrix, so that no factors depend on earlier ones."""
+
+    cdef object problem, layout
+    cdef LanePolynomial polynomial
+    cdef Fill fill
+    cdef list blocks
+    cdef Systems pivoting
+    cdef bint pivoted
+
+    def __init__(self, problem, layout, LanePolynomial polynomial):
+        self.problem, self.layout, self.polynomial = problem, layout, polynomial
+        self.n, self.fill, self.blocks = layout.n, layout.fill, []
+
+    cdef int factor(self, Tables table, double h, const pencil_t *pencil) except -1:
+        cdef int i
+        self.table, self.rank, self.pivoted = table, self.fill.places.rank, False
+        for i in range((table.count + LANES - 1) // LANES):
+            if i == len(self.blocks):
+                self.blocks.append(Factors(self.fill))
+            if not (<Factors>self.blocks[i]).factor(
+                    table.shifts + i * BLOCK, &pencil.mass_pattern, pencil.mass, h,
+                    &pencil.jacobian_pattern, pencil.jacobian):
+                return self.pivot(table, h, pencil)
+        return 1
+
+    cdef int pivot(self, Tables table, double h, const pencil_t *pencil) except -1:
+        if self.pivoting is None:
+            self.pivoting = make_systems(self.problem, self.layout.pivoting, self.polynomial)
+        self.blocks, self.pivoted = [], True
+        cdef int done = self.pivoting.factor(table, h, pencil)
+        self.rank, self.failure = self.pivoting.rank, self.pivoting.failure
+        return done
+
+    cdef int solve(self, double *x) except -1:
+        return self.pivoting.solve(x) if self.pivoted else self.substitute(x, False)
+
+    cdef int solve_transposed(self, double *x) except -1:
+        return self.pivoting.solve_transposed(x) if self.pivoted else self.substitute(x, True)
+
+    cdef int substitute(self, double *x, bint transposed) except -1:
+        cdef int i
+        for i in range((self.table.count + LANES - 1) // LANES):
+            (<Factors>self.blocks[i]).solve(x + i * BLOCK, self.table.width, transposed)
+        return 1
 
 
 cdef class StoredSystems(Systems):
@@ -135,6 +191,13 @@ cdef class LaneSystems(StoredSystems):
             solve_lanes(&self.blocks[i], x + i * BLOCK, self.table.width)
         return 1
 
+    cdef int solve_transposed(self, double *x) except -1:
+        cdef int i
+        for i in range((self.table.count + LANES - 1) // LANES):
+            solve_lanes_transposed(&self.blocks[i], x + i * BLOCK, self.table.width)
+        self.scale_rows(x)
+        return 1
+
 
 @cython.final
 cdef class LapackSystems(StoredSystems):
@@ -166,18 +229,26 @@ cdef class LapackSystems(StoredSystems):
         return 1
 
     cdef int solve(self, double *x) except -1:
-        cdef int width = self.table.width, i, parts
         self.scale_rows(x)
+        return self.substitute(x, 0)
+
+    cdef int solve_transposed(self, double *x) except -1:
+        self.substitute(x, 1)
+        self.scale_rows(x)
+        return 1
+
+    cdef int substitute(self, double *x, int trans) except -1:
+        cdef int width = self.table.width, i, parts
         for i in range(self.table.count):
             lu, pivots, b = self.factors[i]
             parts = 2 if self.table.shifts[lane_of(i) + LANES] else 1
             gather(x + lane_of(i), width, data_of(b), self.n, parts)
             if self.banded:
                 routine = lapack.zgbtrs if parts == 2 else lapack.dgbtrs
-                b = routine(lu, self.lower, self.upper, b, pivots, overwrite_b=True)[0]
+                b = routine(lu, self.lower, self.upper, b, pivots, trans, overwrite_b=True)[0]
             else:
                 routine = lapack.zgetrs if parts == 2 else lapack.dgetrs
-                b = routine(lu, pivots, b, overwrite_b=True)[0]
+                b = routine(lu, pivots, b, trans, overwrite_b=True)[0]
             scatter(data_of(b), x + lane_of(i), width, self.n, parts)
         return 1
 
@@ -206,6 +277,12 @@ cdef class PythonSystems(Systems):
         return 1
 
     cdef int solve(self, double *x) except -1:
+        return self.delegate(x, False)
+
+    cdef int solve_transposed(self, double *x) except -1:
+        return self.delegate(x, True)
+
+    cdef int delegate(self, double *x, bint transposed) except -1:
         cdef int width = self.table.width, i
         sides = empty((self.table.count, self.n), complex)
         for i in range(self.table.count):
@@ -213,7 +290,10 @@ cdef class PythonSystems(Systems):
         scale = vector_of(self.polynomial.scale, self.n, 1)
         try:
             with np.errstate(all="ignore"):
-                sides = self.systems.solve(sides, scale, self.table.complex_backward)
+                if transposed:
+                    sides = self.systems.solve_transposed(sides)
+                else:
+                    sides = self.systems.solve(sides, scale, self.table.complex_backward)
                 sides = np.ascontiguousarray(sides, complex)
         except LinearSolverError as error:
             self.failure = str(error)
