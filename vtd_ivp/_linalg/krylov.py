@@ -15,7 +15,7 @@ from .budget import Budget
 from .choice import choose_layout
 from .gmres import Gmres
 from .iterations import MOST_ITERATIONS, KrylovSystems
-from .layout import Layout, LinearSolverError
+from .layout import Layout, LinearSolverError, pivoting_layout
 from .pattern import Pattern
 from .preconditioner import Preconditioner
 from .workers import Solve
@@ -26,6 +26,8 @@ SINGLE = 1e-9
 USUAL_ITERATIONS = 10
 # On smaller systems GMRES is hardly ever restarted, and so cannot fail where BiCGStab may.
 LANES_FROM = 64
+# Factors that take no more multiplications for each entry cost as much as a few iterated solves.
+FEW_OPERATIONS = 100
 
 
 class Plan:
@@ -54,11 +56,19 @@ class Plan:
         """Return the layout for sums of matrices with these patterns."""
         if self.required:
             return KrylovLayout(patterns, self, None)
-        direct = choose_layout(patterns)
-        if self.abandoned or direct.name != "sparse":
-            return direct
+        if self.abandoned or any(p.dense for p in patterns) or self._few_operations(patterns):
+            return choose_layout(patterns)
         budget = Budget(patterns, _compiled.kernel is not None)
-        return KrylovLayout(patterns, self, budget) if budget.promising else direct
+        if budget.promising and pivoting_layout(patterns).name == "sparse":
+            return KrylovLayout(patterns, self, budget)
+        return choose_layout(patterns)
+
+    def _few_operations(self, patterns: Sequence[Pattern]) -> bool:
+        """Count them where that takes little beside recording: a network is no grid."""
+        if not self.mass.rhs.recorded:
+            return False
+        layout = choose_layout(patterns)
+        return layout.in_lanes() and layout.work()[0] <= FEW_OPERATIONS * patterns[-1].size
 
 
 class KrylovLayout(Layout):
