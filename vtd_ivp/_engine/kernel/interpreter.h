@@ -13,12 +13,13 @@
 #define UNFUSED
 #endif
 
-/* `_trace/tape/operations.py` says what they do. A product may be joined to the sum that takes it,
- * with c as the other term. Calls are told apart by their signatures. */
+/* `_trace/tape/operations.py` says what they do. A product may be joined to the sum or product
+ * that takes it, with c as the other operand. SUM adds c terms to a, in their order; each is the
+ * offset of a register, plus one if it is subtracted. Calls are told apart by their signatures. */
 #define OPERATIONS(X) \
     X(ADD) X(SUBTRACT) X(MULTIPLY) X(DIVIDE) X(NEGATE) X(PRODUCT) X(SELECT) X(BELOW) X(LOOKUP) \
     X(REMAINDER) X(ABS) X(MAX) X(MIN) X(LESS) X(AT_MOST) X(EQUAL) X(FLOOR) X(ROUND) X(QUOTIENT) \
-    X(SEARCH) X(PLUS_PRODUCT) X(MINUS_PRODUCT) X(PRODUCT_MINUS) \
+    X(SEARCH) X(PLUS_PRODUCT) X(MINUS_PRODUCT) X(PRODUCT_MINUS) X(TIMES_PRODUCT) X(SUM) \
     X(SQRT) X(LIBM_1) X(LIBM_2) X(SPECIAL_1) X(SPECIAL_2) X(MATRIX) X(PYTHON)
 #define AS_CODE(name) OP_##name,
 #define AS_TEXT(name) #name " "
@@ -27,7 +28,7 @@ enum { OPERATIONS(AS_CODE) };
 
 typedef struct {
     int op, out, a, b, c; /* offsets into the registers; with a table, c is its length */
-    const void *object;   /* a table or a function */
+    const void *object;   /* a table, a function or terms */
 } instruction_t;
 
 /* The results of a product stand side by side, from the instruction's `out` on. */
@@ -138,6 +139,18 @@ UNFUSED static const instruction_t *interpret(const instruction_t *i, const inst
         case OP_PLUS_PRODUCT: JOINED(plus(c, product));
         case OP_MINUS_PRODUCT: JOINED(minus(c, product));
         case OP_PRODUCT_MINUS: JOINED(minus(product, c));
+        case OP_TIMES_PRODUCT: JOINED(times(product, c));
+        case OP_SUM: {
+            static const double signs[2] = {1, -1};
+            const int *terms = (const int *)i->object;
+            lanes low = LOW(a), high = HIGH(a);
+            EACH(t, i->c) {
+                const double *term = registers + (terms[t] & ~1);
+                low = plus_product(low, all(signs[terms[t] & 1]), LOW(term));
+                high = plus_product(high, all(signs[terms[t] & 1]), HIGH(term));
+            }
+            LOW(out) = low, HIGH(out) = high;
+        } break;
         case OP_MULTIPLY: VECTORS(times);
         case OP_ADD: VECTORS(plus);
         case OP_SUBTRACT: VECTORS(minus);

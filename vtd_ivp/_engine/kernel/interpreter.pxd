@@ -28,6 +28,7 @@ cdef class Registers:
     cdef int *offsets
     cdef int *free
     cdef int *order
+    cdef int *links  # see `find_sums`
     cdef int count, free_count
 
     cdef int fix(self, int node) noexcept
@@ -38,7 +39,7 @@ cdef class Registers:
 @cython.final
 cdef class Program:
     cdef readonly index_t size
-    cdef readonly index_t products, calls  # entries of matrices, and calls into Python, in a run
+    cdef readonly index_t products, calls  # in a run: terms of matrices and sums, calls into Python
     cdef bint certain  # whether the last output is always 1
     cdef Memory memory
     cdef list tables
@@ -48,9 +49,11 @@ cdef class Program:
     cdef index_t hoisted, input_count, parameter_count, constant_count, output_count, register_count
     cdef double *constants
     cdef int *outputs
+    cdef int *terms  # room for the next one of a sum
 
     cdef int count(self, Tape tape, int *uses) except -1
     cdef int write(self, Tape tape, int node, Registers registers, instruction_t *out) except -1
+    cdef int add_term(self, Tape tape, int node, Registers registers, instruction_t *out) except -1
     cdef int write_call(self, Tape tape, int node, Registers registers, instruction_t *out) except -1
     cdef int place_part(self, Tape tape, int node, Registers registers) except -1
 

@@ -17,7 +17,8 @@ cdef int CONSTANT = operations.CONSTANT, OBJECT = operations.OBJECT, CALL = oper
 cdef int JOIN = operations.JOIN, APPLY = operations.APPLY, PART = operations.PART
 cdef int ADD = operations.ADD, SUBTRACT = operations.SUBTRACT, MULTIPLY = operations.MULTIPLY
 cdef int PLUS_PRODUCT = CODES["PLUS_PRODUCT"], MINUS_PRODUCT = CODES["MINUS_PRODUCT"]
-cdef int PRODUCT_MINUS = CODES["PRODUCT_MINUS"]
+cdef int PRODUCT_MINUS = CODES["PRODUCT_MINUS"], TIMES_PRODUCT = CODES["TIMES_PRODUCT"]
+cdef int SUM = CODES["SUM"], TIMES = CODES["MULTIPLY"]
 cdef int VARYING = operations.TIME | operations.STATE, Y = operations.Y
 cdef dict ADDRESSES = {
     "cbrt": <size_t>&math.cbrt, "exp": <size_t>&math.exp, "exp2": <size_t>&math.exp2,
@@ -32,6 +33,8 @@ cdef dict ADDRESSES = {
 
 cdef enum:
     KEPT = 1 << 24  # uses, for a node whose register is never freed
+    LONG_SUM = 3  # additions in a row, from which one instruction does them all
+    FIRST = -1  # the link of the first of them
 
 
 @cython.final
@@ -40,9 +43,9 @@ cdef class Registers:
 
     def __init__(self, int nodes):
         self.memory = Memory()
-        self.uses = <int *>self.memory.doubles(3 * nodes + 1)
+        self.uses = <int *>self.memory.doubles(7 * nodes // 2 + 1)
         self.offsets, self.free = self.uses + nodes, self.uses + 2 * nodes
-        self.order = self.uses + 3 * nodes
+        self.links, self.order = self.uses + 3 * nodes, self.uses + 4 * nodes
 
     cdef int fix(self, int node) noexcept:
         self.offsets[node], self.uses[node] = self.count * BLOCK, KEPT
@@ -97,6 +100,7 @@ cdef class Program:
         self.memory, self.tables, self.routines, late = Memory(), [], {}, self.hoisted
         self.code = <instruction_t *>self.memory.doubles(self.size * sizeof(instruction_t) // 8 + 1)
         self.constants = self.memory.doubles(self.constant_count)
+        self.terms = <int *>self.memory.doubles(find_sums(tape, registers) // 2 + 1)
         self.input_count, self.parameter_count = len(inputs), tape.m
         for node in [*inputs, *range(Y + tape.n, Y + tape.n + tape.m)]:
             registers.fix(node)
@@ -104,7 +108,7 @@ cdef class Program:
             if registers.uses[node] and tape.op(node) == CONSTANT:
                 self.constants[registers.count - self.input_count - tape.m] = tape.values[node]
                 registers.fix(node)
-        for i in range(schedule(tape, outputs, registers.order)):
+        for i in range(schedule(tape, outputs, registers.links, registers.order)):
             node = registers.order[i]
             if tape.op(node) == JOIN:
                 continue
@@ -115,7 +119,10 @@ cdef class Program:
                 self.write(tape, node, registers, self.code + early)
                 early += 1
                 continue
-            if not (previous and join(tape, node, previous, registers, self.code + late - 1)):
+            if registers.links[node]:
+                late += registers.links[node] == FIRST
+                self.add_term(tape, node, registers, self.code + late - 1)
+            elif not (previous and join(tape, node, previous, registers, self.code + late - 1)):
                 self.write(tape, node, registers, self.code + late)
                 late += 1
             previous = node
@@ -155,6 +162,18 @@ cdef class Program:
         out.out = registers.take(node) if tape.flags(node) & VARYING else registers.fix(node)
         return 0
 
+    cdef int add_term(self, Tape tape, int node, Registers registers, instruction_t *out) except -1:
+        """Begin a long sum, or go on with it."""
+        cdef int a = tape.operand(node, 0), b = tape.operand(node, 1), link = registers.links[node]
+        if link == FIRST:
+            out.op, out.a, out.object = SUM, registers.read(a), self.terms
+        else:
+            registers.read(link)
+        self.terms[0] = registers.read(a if link == b else b) + (tape.op(node) == SUBTRACT)
+        self.terms, self.products = self.terms + 1, self.products + 1
+        out.c, out.out = out.c + 1, registers.take(node)
+        return 0
+
     cdef int write_call(self, Tape tape, int node, Registers registers, instruction_t *out) except -1:
         routine = tape.values[tape.operand(node, 2)]
         inputs = [registers.offsets[<int>each] for each in tape.inputs(node)]
@@ -183,10 +202,35 @@ cdef class Program:
         return 0
 
 
-cdef int schedule(Tape tape, list outputs, int *order) except -1:
+cdef int find_sums(Tape tape, Registers registers) except -1:
+    """Link each addition of a long sum to the one before, and return their number.
+
+    Such a sum stays in the processor's registers, while single additions wait for memory.
+    """
+    cdef int *links = registers.links
+    cdef int *lengths = registers.offsets  # until the registers are given out
+    cdef int node, slot, operand, count = 0
+    for node in range(tape.size()):
+        if registers.uses[node] and tape.op(node) in (ADD, SUBTRACT) and tape.flags(node) & VARYING:
+            links[node], lengths[node] = FIRST, 1
+            for slot in range(1 + (tape.op(node) == ADD)):
+                operand = tape.operand(node, slot)
+                if registers.uses[operand] == 1 and lengths[operand] >= lengths[node]:
+                    links[node], lengths[node] = operand, lengths[operand] + 1
+    for node in range(tape.size() - 1, -1, -1):
+        if lengths[node] < LONG_SUM:
+            links[node] = 0
+        elif links[node] != FIRST:
+            lengths[links[node]] = LONG_SUM
+        count, lengths[node] = count + (links[node] != 0), 0
+    return count
+
+
+cdef int schedule(Tape tape, list outputs, const int *links, int *order) except -1:
     """List the operations depth first, which needs few registers, and return their number.
 
-    A product comes just before the sum that takes it. There is room for three times the nodes.
+    A product comes just before what takes it, but all terms of a long sum before its first
+    addition. There is room for three times the nodes.
     """
     cdef int *stack = order + tape.size()
     cdef int *seen = stack + tape.size()
@@ -199,7 +243,8 @@ cdef int schedule(Tape tape, list outputs, int *order) except -1:
             for slot in range(3):
                 operand = tape.operand(node, slot)
                 if not seen[operand] and tape.op(operand) > OBJECT:
-                    chosen = operand if chosen == 0 or tape.op(chosen) == MULTIPLY else chosen
+                    waits = chosen == links[node] if links[node] else tape.op(chosen) == MULTIPLY
+                    chosen = operand if chosen == 0 or waits else chosen
             if chosen:
                 stack[depth], seen[chosen], depth = chosen, 1, depth + 1
             else:
@@ -208,13 +253,15 @@ cdef int schedule(Tape tape, list outputs, int *order) except -1:
 
 
 cdef int join(Tape tape, int node, int previous, Registers registers, instruction_t *out) except -1:
-    """Make the last instruction do this sum as well, if it is a product that nothing else reads."""
+    """Make the last instruction do this one as well, if it is a product that nothing else reads."""
     cdef int op = tape.op(node), a = tape.operand(node, 0), b = tape.operand(node, 1)
-    if tape.op(previous) != MULTIPLY or registers.uses[previous] != 1:
+    if out.op != TIMES or registers.uses[previous] != 1:
         return 0
-    if (op != ADD and op != SUBTRACT) or (a != previous and b != previous):
+    if op not in (ADD, SUBTRACT, MULTIPLY) or (a != previous and b != previous):
         return 0
     out.op = PLUS_PRODUCT if op == ADD else MINUS_PRODUCT if b == previous else PRODUCT_MINUS
+    if op == MULTIPLY:
+        out.op = TIMES_PRODUCT
     registers.read(previous)
     out.c = registers.read(a + b - previous)
     out.out = registers.take(node)
