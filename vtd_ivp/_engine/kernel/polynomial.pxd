@@ -47,6 +47,7 @@ cdef class LanePolynomial(Polynomial):
     cdef double *slope
     # Stage arrays; `work` is for anyone.
     cdef double *data
+    cdef int taylor_width  # that of the degree which wrote `taylor`
     cdef double *taylor
     cdef double *work
 

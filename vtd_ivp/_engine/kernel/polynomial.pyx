@@ -50,6 +50,7 @@ cdef class LanePolynomial(Polynomial):
         self.table = tables_of(equations.tableau)
         if self.table.left and self.taylor == NULL:
             self.taylor = self.memory.doubles(self.n * WIDEST)
+            self.taylor_width = self.table.width
 
     cpdef confine(self, double earliest, double latest):
         self.earliest, self.latest = earliest, latest
@@ -63,10 +64,10 @@ cdef class LanePolynomial(Polynomial):
     cpdef inherit(self, taylor, h):
         if self.table.left:
             read_rows(taylor, self.taylor, self.n, self.table.width, self.table.left)
-        self.taylor_h = h
+        self.taylor_h, self.taylor_width = h, self.table.width
 
     cpdef inherited(self):
-        return rows_of(self.taylor, self.n, self.table.width, self.table.left), self.taylor_h
+        return rows_of(self.taylor, self.n, self.taylor_width, self.table.left), self.taylor_h
 
     cdef void node_times(self, double *out) noexcept:
         cdef const double *points = self.table.points
@@ -100,7 +101,7 @@ cdef class LanePolynomial(Polynomial):
         for j in range(table.left):
             power *= self.h / self.taylor_h
             for c in range(self.n):
-                self.data[c * width + table.stages + j] = self.taylor[c * width + j] * power
+                self.data[c * width + table.stages + j] = self.taylor[c * self.taylor_width + j] * power
         self.node_times(self.times)
         self.rescale()
 
@@ -314,6 +315,7 @@ cdef class LanePolynomial(Polynomial):
         self.accepted, self.trial = self.trial, self.accepted
         self.guide, self.smooth, self.has_slope, self.taylor_h = self.accepted, True, True, self.h
         if table.left:
+            self.taylor_width = width
             mix(self.n, table.size, table.inherit, self.data, width, NULL, self.taylor, width, NULL)
         for c in range(self.n):
             self.first[c] = self.y[c]
