@@ -23,8 +23,6 @@ WORTH_ORDERING = 2000
 GAIN = 0.5
 # The lanes take 68 bytes an entry however few the shifts, so beyond this many SuperLU serves.
 MOST_ENTRIES = 2e7
-# The same holds sooner for a single real matrix.
-MOST_ENTRIES_ALONE = 5e5
 
 
 class StaticLayout(Layout):
@@ -54,10 +52,10 @@ class StaticLayout(Layout):
         return self.pivoting.systems(workers)
 
     def solver(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
-        if self.fill.entries <= MOST_ENTRIES_ALONE and np.result_type(*factors, *values) == float:
-            lu = _compiled.kernel.Factors(self.fill)
-            if lu.factor_real(self.patterns, factors, values):
-                return lu.solve_real
+        if np.result_type(*factors, *values) == float:
+            lu = _compiled.kernel.RealFactors(self.fill)
+            if lu.factor(self.patterns, factors, values):
+                return lu.solve
         return self.pivoting.solver(factors, values)
 
 
@@ -67,8 +65,8 @@ def choose_layout(patterns: Sequence[Pattern]) -> Layout:
     if _compiled.kernel is None or last.dense or patterns[0].dense:
         return pivoting_layout(patterns)
     # A recording's pattern outlives the run, so a `Model` has it analysed once.
-    keys = patterns[0].keys
-    if last.analysis is None or not (last.analysis[0] is keys or np.array_equal(last.analysis[0], keys)):
+    keys, known = patterns[0].keys, last.analysis and last.analysis[0]
+    if known is not keys and not np.array_equal(known, keys):
         last.analysis = keys, _analyse(patterns)
     fill = last.analysis[1]
     return pivoting_layout(patterns) if fill is None else StaticLayout(patterns, fill)

@@ -122,7 +122,7 @@ class Storage(Layout):
             raise LinearSolverError("the matrix is singular")
         scale = np.ldexp(1.0, -np.frexp(sizes)[1].clip(-LARGEST_EXPONENT, LARGEST_EXPONENT))
         solve = self.factor(self.assemble(factors, [p.scale_rows(v, scale) for p, _, v in parts]))
-        return lambda b, transposed=False: solve(b, True) * scale if transposed else solve(b * scale)
+        return lambda b, trans=False: solve(b, True) * scale if trans else solve(b * scale)
 
     def factor_in(
         self, owner: Worker | None, factors: Sequence[Any], values: Sequence[Array]
@@ -157,7 +157,7 @@ class DenseLayout(Storage):
         lu, pivots, info = getrf(self.matrix(storage), overwrite_a=True)
         if info > 0:
             raise LinearSolverError("the matrix is singular")
-        return lambda b, transposed=False: getrs(lu, pivots, b, transposed)[0]
+        return lambda b, trans=False: getrs(lu, pivots, b, trans)[0]
 
     def work(self) -> tuple[float, float]:
         return self.n**3 / 3, self.n**2

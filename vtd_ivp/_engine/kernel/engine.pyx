@@ -13,7 +13,7 @@ from .follower import LaneFollower
 from .interpreter import Machine, Program
 from .krylov import LaneKrylov
 from .output import evaluate
-from .sparse import Factors, Fill
+from .sparse import Fill, RealFactors
 
 
 def make_engine(problem, layout):

@@ -173,6 +173,75 @@ WIDE static void solve_sparse_transposed(const fill_t *fill, const factors_t *lu
     }
 }
 
+/* As `factor_sparse`, for one real sum of `count` matrices and with one double for each entry. */
+WIDE static int factor_real(const fill_t *fill, const factors_t *lu, int count,
+                            const pattern_t *patterns, const double **values,
+                            const double *multiples, double growth)
+{
+    const index_t *starts = fill->upper.starts;
+    double *row = lu->row;
+    for (index_t i = 0; i < fill->n; i++) {
+        const index_t c = fill->order[i];
+        double size = 0, grown = 0, sum = 1;
+        EACH(m, count)
+            for (index_t e = patterns[m].starts[c]; e < patterns[m].starts[c + 1]; e++) {
+                row[fill->rank[patterns[m].columns[e]]] += multiples[m] * values[m][e];
+                size += fabs(multiples[m] * values[m][e]);
+            }
+        for (index_t p = fill->lower.starts[i]; p < fill->lower.starts[i + 1];) {
+            const index_t k = fill->lower.columns[p];
+            const int rows = fill->alike[k] >= PANEL && k + PANEL <= i ? PANEL : 1;
+            const int *columns = fill->upper.columns + starts[k + rows - 1];
+            const index_t length = starts[k + rows] - starts[k + rows - 1];
+            const double *u[PANEL];
+            double l[PANEL];
+            EACH(t, rows) {
+                lu->lower[p++] = l[t] = row[k + t];
+                row[k + t] = 0, grown += fabs(l[t]) * lu->sums[k + t];
+                u[t] = lu->upper + starts[k + t];
+                for (int s = t + 1; s < rows; s++)
+                    row[k + s] -= l[t] * *u[t]++;
+            }
+            for (index_t e = 0; e < length && rows == 1; e++)
+                row[columns[e]] -= l[0] * u[0][e];
+            for (index_t e = 0; e < length && rows > 1; e++)
+                row[columns[e]] -= l[0] * u[0][e] + l[1] * u[1][e] + l[2] * u[2][e] + l[3] * u[3][e];
+        }
+        const double pivot = row[i], inverse = lu->pivots[i] = 1 / pivot;
+        for (index_t e = starts[i]; e < starts[i + 1]; e++) {
+            sum += fabs(lu->upper[e] = row[fill->upper.columns[e]] * inverse);
+            row[fill->upper.columns[e]] = 0;
+        }
+        row[i] = 0, lu->sums[i] = sum;
+        if (!(grown + fabs(pivot) * sum + (inverse - inverse) <= growth * size))
+            return 0;
+    }
+    return 1;
+}
+
+/* Return row i of a triangle times x, in two independent sums. */
+INLINED double row_times(const triangle_t *triangle, const double *values, index_t i,
+                         const double *x)
+{
+    double even = 0, odd = 0;
+    index_t e = triangle->starts[i], end = triangle->starts[i + 1];
+    for (; e + 1 < end; e += 2) {
+        even += values[e] * x[triangle->columns[e]];
+        odd += values[e + 1] * x[triangle->columns[e + 1]];
+    }
+    return (e < end ? even + values[e] * x[triangle->columns[e]] : even) + odd;
+}
+
+/* Solve in place, for rows in the order of the matrix. */
+static inline void solve_real(const fill_t *fill, const factors_t *lu, double *b)
+{
+    double *x = lu->sums; /* which have served */
+    for (index_t i = 0; i < fill->n; i++)
+        x[i] = (b[fill->order[i]] - row_times(&fill->lower, lu->lower, i, x)) * lu->pivots[i];
+    for (index_t i = fill->n - 1; i >= 0; i--)
+        b[fill->order[i]] = x[i] -= row_times(&fill->upper, lu->upper, i, x);
+}
+
 #undef MODULUS
 #undef TAKE
 #undef TAKE_IN_PANEL

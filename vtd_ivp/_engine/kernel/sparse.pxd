@@ -25,6 +25,9 @@ cdef extern from "sparse.h" nogil:
                        const double *jacobian, double growth)
     void solve_sparse(const fill_t *fill, const factors_t *lu, double *x, int width)
     void solve_sparse_transposed(const fill_t *fill, const factors_t *lu, double *x, int width)
+    bint factor_real(const fill_t *fill, const factors_t *lu, int count, const pattern_t *patterns,
+                     const double **values, const double *multiples, double growth)
+    void solve_real(const fill_t *fill, const factors_t *lu, double *b)
 
 
 @cython.final

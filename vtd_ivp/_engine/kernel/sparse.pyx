@@ -4,13 +4,13 @@ cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Realloc
 from libc.math cimport INFINITY
 from libc.stdint cimport uint64_t
-from libc.string cimport memset
 
-from .arrays cimport as_reals, data_of, new_array
+from .arrays cimport data_of
 from .lanes cimport BLOCK, LANES
 
 import numpy as np
 
+from ..._common import StepFailure
 from .. import constants
 
 cdef double PIVOT_GROWTH = constants.PIVOT_GROWTH
@@ -143,6 +143,16 @@ cdef class Fill:
         return True
 
 
+cdef object room_for(Fill fill, int doubles):
+    try:  # NumPy does not clear the array, and asks for huge pages
+        return np.empty(<index_t>fill.entries * doubles + BLOCK)
+    except MemoryError:
+        raise StepFailure(
+            f"The sparse factors ran out of memory on {fill.places.n} unknowns. "
+            'Pass `linear_solver="krylov"`.'
+        ) from None
+
+
 @cython.final
 cdef class Factors:
     """Those of LANES matrices with one `Fill`."""
@@ -150,8 +160,7 @@ cdef class Factors:
     def __init__(self, Fill fill):
         cdef index_t n = fill.places.n
         self.memory, self.fill = Memory(), fill
-        # NumPy does not clear large arrays, and asks for huge pages.
-        cdef size_t start = <size_t>self.memory.view(np.empty((<index_t>fill.entries + 1) * BLOCK), float)
+        cdef size_t start = <size_t>self.memory.view(room_for(fill, BLOCK), float)
         self.lu.pivots = <double *>((start + 63) & ~<size_t>63)
         self.lu.lower = self.lu.pivots + n * BLOCK
         self.lu.upper = self.lu.lower + fill.places.lower.starts[n] * BLOCK
@@ -168,33 +177,39 @@ cdef class Factors:
         else:
             solve_sparse(&self.fill.places, &self.lu, x, width)
 
-    def factor_real(self, patterns, factors, values):
-        """Factorise one real sum of one or two matrices; return whether the pivots will do."""
+
+@cython.final
+cdef class RealFactors:
+    """The same for a single real matrix."""
+
+    cdef Memory memory
+    cdef Fill fill
+    cdef factors_t lu
+
+    def __init__(self, Fill fill):
+        cdef index_t n = fill.places.n
+        self.memory, self.fill = Memory(), fill
+        self.lu.pivots = <double *>self.memory.view(room_for(fill, 1), float)
+        self.lu.lower = self.lu.pivots + n
+        self.lu.upper = self.lu.lower + fill.places.lower.starts[n]
+        self.lu.row, self.lu.sums = self.memory.doubles(n), self.memory.doubles(n)
+
+    def factor(self, patterns, factors, values):
+        """Factorise a sum of multiples of matrices, and return whether the pivots will do."""
         cdef Memory lent = Memory()
         cdef pattern_t given[2]
-        cdef double shifts[BLOCK]
-        cdef int l, last = len(patterns) - 1
-        for l in range(LANES):
-            shifts[l], shifts[LANES + l] = factors[0], 0
-        lent.pattern(patterns[0], &given[0])
-        lent.pattern(patterns[last], &given[1])
-        return self.factor(shifts, &given[0], <double *>lent.view(values[0], float),
-                           -factors[1] if last else 0, &given[1],
-                           <double *>lent.view(values[last], float))
+        cdef const double *entries[2]
+        cdef double multiples[2]
+        cdef int k, count = len(patterns)
+        for k in range(count):
+            lent.pattern(patterns[k], &given[k])
+            entries[k], multiples[k] = <double *>lent.view(values[k], float), factors[k]
+        return factor_real(&self.fill.places, &self.lu, count, given, entries, multiples,
+                           PIVOT_GROWTH)
 
-    def solve_real(self, b):
-        """Solve with that sum."""
-        cdef index_t n = self.fill.places.n, c
-        cdef const index_t *rank = self.fill.places.rank
-        b, result = as_reals(b), new_array(n, -1, False)
-        if b.shape != (n,):
-            raise ValueError(f"expected shape {(n,)}, got {b.shape}")
-        cdef double *given = data_of(b)
-        cdef double *out = data_of(result)
-        for c in range(n):
-            self.lu.row[rank[c] * BLOCK] = given[c]
-        self.solve(self.lu.row, BLOCK, False)
-        for c in range(n):
-            out[c] = self.lu.row[rank[c] * BLOCK]
-        memset(self.lu.row, 0, n * BLOCK * sizeof(double))
-        return result
+    def solve(self, b):
+        """Return the solution for a right side."""
+        cdef const fill_t *places = &self.fill.places
+        x = np.array(b, float).reshape(places.n)
+        solve_real(places, &self.lu, data_of(x))
+        return x
