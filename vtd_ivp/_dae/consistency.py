@@ -3,7 +3,8 @@
 No null space is computed, so that a large sparse M stays sparse. With K = M - e J, the map
 v -> -e K^-1 J v keeps the null space of M and shrinks a mode with rate z by about e z. Repeated,
 it strips an implicit Euler step of all but its algebraic part. If it does not settle for any
-small e, the index exceeds one.
+small e, the index exceeds one. Where the algebraic equations are all Dirichlet rows, J is cut
+down to those, and the first step has no other part.
 
 That verdict, and that of a singular K, may be the fault of the guess or of our differences. So
 they stand only after other guesses and better Jacobians have led to the same.
@@ -12,12 +13,13 @@ they stand only after other guesses and better Jacobians have led to the same.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
-from .._common import Array, quiet
-from .._linalg.layout import LinearSolverError
-from .._linalg.pattern import LayoutOutgrown
+from .._common import EPS, Array, quiet
+from .._linalg.layout import Layout, LinearSolverError
+from .._linalg.pattern import LayoutOutgrown, Pattern
 from .._linalg.workers import Solve
 from .._problem.differences import MAX_LEVELS, DifferencedJacobian
 from .._problem.problem import Problem
@@ -39,6 +41,15 @@ ITERATIONS = 700  # on an exponential, each gains only a factor of e
 HALVINGS = 60
 # Other guesses lie this far off, in units of each component's typical size.
 DETOURS = (1e-3, 1.0, -1.0, 1e3, -1e3, 1e6, 1e9)
+# M and J share a null vector if its products with them cancel to this share of their terms.
+CANCELLED = 100 * EPS
+# Below this share of its largest entry, such a vector has only the errors of a solve.
+NULL_NOISE = 1e-8
+FLOATING = (
+    "they leave {} undetermined, since `mass` and the Jacobian share a null space. The pressure of "
+    "an enclosed flow and a potential without a ground are fixed only up to a constant: leave one "
+    "of their nodes out, or give it the equation 0 = y[i]"
+)
 
 
 class NotConsistent(Exception):
@@ -47,6 +58,10 @@ class NotConsistent(Exception):
 
 class HigherIndex(NotConsistent):
     """The algebraic equations do not determine the algebraic variables."""
+
+
+class Undetermined(NotConsistent):
+    """The linearised equations have many solutions, whatever the step size."""
 
 
 class Projector:
@@ -60,22 +75,32 @@ class Projector:
         pattern = problem.jacobian.pattern
         self._jacobian = pattern.product(values)
         mass, tolerance = problem.mass, problem.tolerance
-        layout = problem.layout()
+        layout, self._projections = problem.layout(), PROJECTIONS
+        prescribed = problem.rhs.floor is None and mass.only_prescribes(pattern, values)
         with quiet():
             typical = tolerance.typical(y)
             inertia = mass.bound(typical)
             rates = (pattern.matrix(abs(values)) @ typical)[inertia > 0] / inertia[inertia > 0]
             fastest = max(rates.max(initial=0), 1 / problem.state.span)
+            if prescribed:
+                self._step, self._projections = EULER_STEPS[0] / fastest, 1
+                values = values * (mass.row_sizes == 0)[pattern.rows]
+                self._jacobian = pattern.product(values)
+                self._solve = _on_demand(problem, layout, self._step, values)
+                return
             best: tuple[float, tuple[float, Solve] | None] = (UNSETTLED, None)
             for share in EULER_STEPS:
                 self._step = share / fastest
                 try:
                     self._solve = layout.solver((1.0, -self._step), (mass.values, values))
                     problem.stats.nlu += 1
+                    if layout.direct and share == EULER_STEPS[0]:
+                        self._require_regular(pattern, values)
                     change = 0.0 if tolerance.excess is not None else self._drift(typical, y.dtype)
                 except LinearSolverError as error:
                     if share == EULER_STEPS[0]:
-                        raise NotConsistent(f"they are degenerate here ({error})") from None
+                        cause = FLOATING.format("some components") if layout.direct else error
+                        raise NotConsistent(f"they are degenerate here: {cause}") from None
                     break
                 if change <= SETTLED:
                     return
@@ -84,6 +109,25 @@ class Projector:
         if best[1] is None:
             raise HigherIndex
         self._step, self._solve = best[1]
+
+    def _require_regular(self, pattern: Pattern, values: Array) -> None:
+        """Look for a null vector of K that rounding has hidden, by a step of inverse iteration."""
+        mass = self._problem.mass
+        matrices = (mass.pattern, mass.values), (pattern, values)
+        sizes = [p.row_sums(abs(v)) for p, v in matrices]
+        probe = (sizes[0] + self._step * sizes[1]) * np.cos(np.arange(pattern.n) ** 2.0)
+        vector = self._solve(probe.astype(values.dtype))
+        if not abs(vector).max() > 1 / NULL_NOISE:
+            return
+        vector = vector / abs(vector).max()
+        vector[abs(vector) < NULL_NOISE] = 0
+        for (p, v), size in zip(matrices, sizes, strict=True):
+            left, terms = abs(p.product(v)(vector)), p.product(abs(v))(abs(vector))
+            # Either bound alone would be met by a regular matrix in unlucky units.
+            if (left > CANCELLED * np.minimum(size, terms.max())).any():
+                return
+        found = np.flatnonzero(vector) // (1 + self._problem.rhs.split)
+        raise Undetermined(FLOATING.format(f"components from {found[0]} to {found[-1]}"))
 
     def _project(self, vector: Array) -> Array:
         return self._solve(-self._step * self._jacobian(vector))
@@ -106,28 +150,43 @@ class Projector:
         """Return some x with M x = load, for a load in the range of M."""
         x = np.zeros_like(load)
         with quiet():
-            for _ in range(PROJECTIONS):
+            for _ in range(self._projections):
                 change = self._solve(load - self._problem.mass.times(x))
                 # What a load has outside that range would grow without bound in the null space.
                 x = x + (change - self._kept(change))
         return x
 
     def _kept(self, vector: Array) -> Array:
-        for _ in range(PROJECTIONS):
+        for _ in range(self._projections):
             vector = self._project(vector)
         return vector
 
     def onto(self, slope: Array) -> Array:
         """Return the move along the null space of M that removes a slope's algebraic part."""
         excess = self._problem.tolerance.excess
+        if self._projections == 1:
+            slope = slope * (self._problem.mass.row_sizes == 0)
+        if not slope.any():
+            return np.zeros_like(slope)
         with quiet():
             vector = self._solve(self._step * slope)
-            for _ in range(PROJECTIONS):
+            for _ in range(self._projections):
                 vector = self._project(vector)
                 if excess is not None:
                     # A linearisation says nothing true about the hidden constraints.
                     vector[excess > 0] = 0
         return vector
+
+
+def _on_demand(problem: Problem, layout: Layout, step: float, values: Array) -> Solve:
+    """Solve with M - step J, which a state that meets its Dirichlet values never asks for."""
+
+    @cache
+    def solver() -> Solve:
+        problem.stats.nlu += 1
+        return layout.solver((1.0, -step), (problem.mass.values, values))
+
+    return lambda b: solver()(b)
 
 
 def _linearize(problem: Problem, t: float, y: Array, heading: Array) -> Array:
@@ -153,7 +212,7 @@ def consistent_state(problem: Problem, t: float, y: Array, heading: Array | None
             verdict = verdict or (NotConsistent, str(error))
         except NotConsistent as error:
             # A higher index shows at every state.
-            if verdict is None or (verdict[0] is HigherIndex and type(error) is NotConsistent):
+            if verdict is None or (verdict[0] is HigherIndex and type(error) is not HigherIndex):
                 verdict = type(error), str(error)
     assert verdict is not None
     raise verdict[0](verdict[1])

@@ -14,7 +14,7 @@ from .._linalg.pattern import LayoutOutgrown
 from .._settings import Method
 from .._step.diagnosis import Roundoff
 from .._step.stepper import Stepper
-from .consistency import STALLED, HigherIndex, NotConsistent, consistent_state
+from .consistency import STALLED, HigherIndex, NotConsistent, Undetermined, consistent_state
 
 HIGHER_INDEX = (
     "The algebraic equations do not determine the algebraic variables, so the DAE has an index "
@@ -41,6 +41,8 @@ def initial_state(stepper: Stepper, stop: float, y0: Array) -> Array:
     problem = stepper.problem
     try:
         y = _settled(stepper, stop, y0, None)
+    except Undetermined as error:
+        raise ValueError(f"The equations have no unique solution: {error}.") from None
     except NotConsistent as error:
         raise ValueError(
             f"`y0` is not consistent with the algebraic equations and could not be corrected: "

@@ -28,8 +28,8 @@ LEAST_FALL = 0.1
 MOST_ITERATIONS = 400
 # Shorter steps will not help after so many failures in a row.
 MOST_FAILURES = 25
-# Algebraic equations have no such bound. The error is taken for this many times their residual
-# over the size of their row, or for more if a solve shows that.
+# Algebraic equations have no such bound, unless they only prescribe values. The error is taken for
+# this many times their residual over the size of their row, or for more if a solve shows that.
 ALGEBRAIC_GAIN = 1e4
 # A smaller tolerance belongs to a component at zero with `atol` = 0, and is no guide.
 VANISHING = 1e-150
@@ -40,14 +40,15 @@ class KrylovSystems:
 
     def __init__(self, layout: KrylovLayout) -> None:
         self._layout, self._plan, self._iteration = layout, layout.plan, layout.iteration()
-        self._gain = ALGEBRAIC_GAIN if layout.plan.mass.singular else 1.0
-        self._failures = 0
+        self._gain, self._failures = 1.0, 0
 
     def factor(
         self, shifts: Array, h: float, mass: Array, jacobian: Array, start: tuple[float, Array]
     ) -> None:
         self._moduli, self._h, self._jacobian, self._plan.point = abs(shifts), h, jacobian, start
-        pattern = self._layout.patterns[0]
+        pattern, others = self._layout.patterns
+        if self._plan.mass.singular and not self._plan.mass.only_prescribes(others, jacobian):
+            self._gain = max(self._gain, ALGEBRAIC_GAIN)
         self._inertia = None if self._plan.mass.identity else pattern.matrix(abs(mass))
         self._gamma = h / np.exp(np.log(self._moduli).mean())
         try:

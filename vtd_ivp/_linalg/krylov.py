@@ -42,6 +42,7 @@ class Plan:
     def __init__(
         self,
         mass: Any,
+        jacobian: Any,
         size: int,
         required: bool,
         preconditioner: Preconditioner | None,
@@ -49,6 +50,7 @@ class Plan:
     ) -> None:
         self.mass, self.stats, self.ranks = mass, mass.rhs.stats, mass.rhs.ranks
         self.size, self.point = size, point
+        self._first = jacobian.pattern, jacobian.initial  # whose zeros may be stored
         self.required, self.abandoned = required, False
         self.preconditioner = preconditioner
 
@@ -58,6 +60,9 @@ class Plan:
             return KrylovLayout(patterns, self, None)
         if self.abandoned or any(p.dense for p in patterns) or self._few_operations(patterns):
             return choose_layout(patterns)
+        pattern, entries = self._first if patterns[-1] is self._first[0] else (patterns[-1], None)
+        if self.mass.singular and not self.mass.only_prescribes(pattern, entries):
+            return choose_layout(patterns)  # a residual does not bound the error
         budget = Budget(patterns, _compiled.kernel is not None)
         if budget.promising and pivoting_layout(patterns).name == "sparse":
             return KrylovLayout(patterns, self, budget)

@@ -100,6 +100,28 @@ class Mass(Patterned):
         """Which equations have the derivative of their own component and no other."""
         return abs(self.diagonal) == self.row_sizes
 
+    def only_prescribes(self, jacobian: Pattern, entries: Array | None) -> bool:
+        """Tell whether all algebraic equations are Dirichlet rows, each in its own component alone.
+
+        Without `entries`, all of the Jacobian's pattern counts. Dense problems are not searched.
+        """
+        if jacobian.dense or jacobian.opaque or self.pattern.opaque or self.function is not None:
+            return False
+        empty = self.row_sizes == 0
+        met = empty[jacobian.rows] if entries is None else empty[jacobian.rows] & (entries != 0)
+        rows, own = jacobian.rows[met], np.flatnonzero(empty)
+        alone = np.array_equal(rows, own) and np.array_equal(jacobian.columns[met], own)
+        return len(own) > 0 and alone and self._regular_inside
+
+    @cached_property
+    def _regular_inside(self) -> bool:
+        """Whether it is regular without its empty rows and their columns."""
+        inside, pattern = self.row_sizes > 0, self.pattern
+        kept, places = inside[pattern.rows] & inside[pattern.columns], np.cumsum(inside) - 1
+        n = np.count_nonzero(inside)
+        keys = places[pattern.rows[kept]].astype(np.int64) * n + places[pattern.columns[kept]]
+        return n == 0 or not is_singular(Pattern(n, keys), self.values[kept])
+
     def times(self, vectors: Array) -> Array:
         """Multiply each row of `vectors` by the matrix."""
         return vectors if self.identity else (self.matrix @ vectors.T).T

@@ -94,17 +94,20 @@ def build_problem(
     arrange: Any = choose_layout
     if callable(custom):
         arrange = partial(CustomLayout, linear_solver=custom)
-    elif krylov or (custom is None and rhs.n >= KRYLOV_FROM and _may_iterate(mass, settings)):
+    elif krylov or (custom is None and rhs.n >= KRYLOV_FROM and _may_iterate(mass, method, settings)):
         preconditioner = settings.preconditioner and Preconditioner(settings.preconditioner, rhs)
-        arrange = Plan(mass, size, krylov, preconditioner, (t0, rhs.inward(y0)))
+        arrange = Plan(mass, jacobian, size, krylov, preconditioner, (t0, rhs.inward(y0)))
     return Problem(
         rhs, mass, jacobian, tolerance, rhs.state, stats, size, affine, arrange, settings.workers
     )
 
 
-def _may_iterate(mass: Mass, settings: Settings) -> bool:
-    """Tell whether a residual safely bounds the error, and a failed solve costs only a retry."""
-    bounded = mass.rhs.dtype.kind == "f" and not mass.singular
+def _may_iterate(mass: Mass, method: Method, settings: Settings) -> bool:
+    """Tell whether inexact solves break no promise, and a failed one costs only a retry.
+
+    An odd k conserves quadratic invariants only as far as its equations are solved.
+    """
+    bounded = mass.rhs.dtype.kind == "f" and method.k % 2 == 0 and settings.tolerance.excess is None
     return bounded and settings.mesh is None and settings.workers is None  # those are for factors
 
 
