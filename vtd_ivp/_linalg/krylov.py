@@ -12,9 +12,10 @@ import numpy as np
 from .. import _compiled
 from .._common import Array
 from .budget import Budget
+from .choice import choose_layout
 from .gmres import Gmres
 from .iterations import MOST_ITERATIONS, KrylovSystems
-from .layout import Layout, LinearSolverError, choose_layout
+from .layout import Layout, LinearSolverError, pivoting_layout
 from .pattern import Pattern
 from .preconditioner import Preconditioner
 from .workers import Solve
@@ -25,6 +26,8 @@ SINGLE = 1e-9
 USUAL_ITERATIONS = 10
 # On smaller systems GMRES is hardly ever restarted, and so cannot fail where BiCGStab may.
 LANES_FROM = 64
+# Factors that take no more multiplications for each entry cost as much as a few iterated solves.
+FEW_OPERATIONS = 100
 
 
 class Plan:
@@ -39,6 +42,7 @@ class Plan:
     def __init__(
         self,
         mass: Any,
+        jacobian: Any,
         size: int,
         required: bool,
         preconditioner: Preconditioner | None,
@@ -46,6 +50,7 @@ class Plan:
     ) -> None:
         self.mass, self.stats, self.ranks = mass, mass.rhs.stats, mass.rhs.ranks
         self.size, self.point = size, point
+        self._first = jacobian.pattern, jacobian.initial  # whose zeros may be stored
         self.required, self.abandoned = required, False
         self.preconditioner = preconditioner
 
@@ -53,11 +58,22 @@ class Plan:
         """Return the layout for sums of matrices with these patterns."""
         if self.required:
             return KrylovLayout(patterns, self, None)
-        direct = choose_layout(patterns)
-        if self.abandoned or direct.name != "sparse":
-            return direct
+        if self.abandoned or any(p.dense for p in patterns) or self._few_operations(patterns):
+            return choose_layout(patterns)
+        pattern, entries = self._first if patterns[-1] is self._first[0] else (patterns[-1], None)
+        if self.mass.singular and not self.mass.only_prescribes(pattern, entries):
+            return choose_layout(patterns)  # a residual does not bound the error
         budget = Budget(patterns, _compiled.kernel is not None)
-        return KrylovLayout(patterns, self, budget) if budget.promising else direct
+        if budget.promising and pivoting_layout(patterns).name == "sparse":
+            return KrylovLayout(patterns, self, budget)
+        return choose_layout(patterns)
+
+    def _few_operations(self, patterns: Sequence[Pattern]) -> bool:
+        """Count them where that takes little beside recording: a network is no grid."""
+        if not self.mass.rhs.recorded:
+            return False
+        layout = choose_layout(patterns)
+        return layout.in_lanes() and layout.work()[0] <= FEW_OPERATIONS * patterns[-1].size
 
 
 class KrylovLayout(Layout):
