@@ -69,7 +69,9 @@ class Network:
             return self.stoichiometry @ sparse.csr_matrix((slopes, (each, np.r_[a, b])))[:, :n]
 
         span = TIMES[[0, -1]]
-        return solve_ivp(fun, span, self.y0, "Radau", TIMES, jac=jac, rtol=rtol, atol=FLOOR * rtol).y
+        return solve_ivp(
+            fun, span, self.y0, "Radau", TIMES, jac=jac, rtol=rtol, atol=FLOOR * rtol
+        ).y
 
 
 def _enzyme(enzyme: int, substrate: int, bound: int, product: int) -> list[Reaction]:

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from problems import ROBER, TRANSAMP, VDPOL
-from scipy.linalg import expm
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm, null_space
 from scipy.optimize import curve_fit
 from scipy.special import ellipj, ellipk
 
@@ -33,12 +34,12 @@ def picture(tmp_path, monkeypatch):
 
 @pytest.fixture
 def run(picture, monkeypatch):
-    def run(name, *needs):
+    def run(name, *needs, **sizes):
         for module in needs:
             pytest.importorskip(module)
         monkeypatch.syspath_prepend(EXAMPLES)
         monkeypatch.setattr(sys, "argv", [name, str(picture)])
-        numbers = importlib.import_module(name).main()
+        numbers = importlib.import_module(name).main(**sizes)
         assert picture.read_bytes().startswith(b"\x89PNG")
         return numbers
 
@@ -64,6 +65,29 @@ def test_heat_converges_at_the_order_of_linear_elements(run):
     errors = np.array(run("heat_fem", "skfem"))
     assert_allclose(np.log2(errors[1:-1] / errors[2:]), 2, atol=0.1)
     assert errors[-1] < 3e-3
+
+
+def test_the_channel_flow_is_that_of_the_equations_without_constraints(run):
+    flow, y = run("channel_flow", "skfem", cells=4, viscosity=0.05)
+    example, n = importlib.import_module("channel_flow"), flow.basis.N
+    # The velocities are a multiple of one that meets the constraints, plus any that they allow.
+    mass, linear = flow.mass.toarray()[:, :n], flow.linear.toarray()[:, :n]
+    algebraic = ~mass.any(axis=1)
+    lift = np.linalg.lstsq(linear[algebraic], -flow.profile[algebraic], rcond=None)[0]
+    free = null_space(linear[algebraic])
+    reduce = np.linalg.solve(free.T @ mass[:n] @ free, free.T)
+
+    def velocities(t, q):
+        return np.multiply.outer(lift, example.inflow(t)) + free @ q
+
+    def fun(t, q):
+        load = flow.fun(t, np.r_[velocities(t, q), np.zeros(len(y) - n)])
+        return reduce @ (load - np.pi / 4 * np.sin(np.pi * t / 2) * (mass @ lift))[:n]
+
+    res = solve_ivp(fun, (0, 3), 0 * free[0], "RK23", example.TIMES, rtol=1e-5, atol=1e-5)
+    assert_allclose(y[:n], velocities(res.t, res.y), atol=1e-3)
+    # Behind the block the flow turns back, as it would not without convection.
+    assert y[flow.basis.split_indices()[0], -1].min() < -0.1
 
 
 def test_multigrid_keeps_the_iterations_few(run):

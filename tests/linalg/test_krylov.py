@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 from support import end_error, laplacian, laplacian_2d, published, solve, solved, tolerances_off
 
 from vtd_ivp import AffineRHS, Model
-from vtd_ivp._linalg import layout
+from vtd_ivp._linalg import choice, layout
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 TOLERANCES = {"rtol": 1e-6, "atol": 1e-8}
@@ -71,6 +71,7 @@ class TestChoice:
     def test_a_cube_is_never_factorised(self, consistent, drift, both_paths, monkeypatch):
         drift *= 1 if both_paths == "kernel" else 0.1  # GMRES has only the diagonal to help it
         monkeypatch.setattr(layout, "splu", None)
+        monkeypatch.setattr(choice, "minimum_degree", None)
         matrix, mass = grid(19, 3, consistent, drift)
         mass = mass if consistent else None
         fun, jac, exact = forced(matrix, mass, cubic=1.0)

@@ -15,6 +15,7 @@ from support import laplacian, laplacian_2d, published, solve, solved, tolerance
 from threadpoolctl import threadpool_info
 
 from vtd_ivp import Scheme, VTDMethod
+from vtd_ivp._linalg import choice
 from vtd_ivp._linalg.pattern import Pattern
 from vtd_ivp._problem.rhs import RightHandSide
 from vtd_ivp._problem.sparsity import find_pattern
@@ -105,13 +106,15 @@ def test_each_storage_solves_a_linear_step_at_once(n, width, r):
     assert res.vtd.stats["newton_iterations"] == 2
 
 
-def test_a_shuffled_band_is_recognised():
+def test_a_shuffled_band_is_recognised(both_paths):
     matrix, mode, rate = laplacian(500)
     order = np.random.default_rng(0).permutation(500)
     matrix, mode = matrix[order][:, order], mode[order]
     for options in ({"jac": -matrix}, {"jac_sparsity": matrix}, {}):
         res = solved(lambda t, y: -(matrix @ y), (0, 0.2), mode, **options, **TIGHT)
-        assert res.vtd.stats["linear_algebra"] == "banded"
+        assert (
+            res.vtd.stats["linear_algebra"] == {"kernel": "sparse", "numpy": "banded"}[both_paths]
+        )
         assert_allclose(res.y[:, -1], mode * np.exp(-0.2 * rate), atol=1e-7)
 
 
@@ -217,7 +220,8 @@ def test_a_large_sparse_mass_is_never_dense(solver, name, k):
     assert_allclose(res.y[:, -1], mode * np.exp(-0.1 * rate / (1 - rate / (20 * 71**2))), atol=1e-4)
 
 
-def test_workers_change_nothing_and_leave_nothing():
+def test_workers_change_nothing_and_leave_nothing(monkeypatch):
+    monkeypatch.setattr(choice, "MOST_ENTRIES", 0)  # or the kernel would need no threads
     problem, threads = brusselator_2d(32), threading.active_count()
     blas_threads = threadpool_info()
     runs = [

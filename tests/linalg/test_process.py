@@ -8,10 +8,15 @@ import pytest
 from support import laplacian_2d, python, solve, solved
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from vtd_ivp._linalg import layout
+from vtd_ivp._linalg import choice, layout
 from vtd_ivp._linalg.blas import one_blas_thread
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's memory accounting")
+
+
+def on_superlu(code):
+    """Run code as if its factors were too large for the kernel."""
+    return python(f"\n    vtd_ivp._linalg.choice.MOST_ENTRIES = 0{code}")
 
 
 def test_structurally_singular_sparse_matrices():
@@ -43,6 +48,7 @@ def test_superlu_out_of_memory_keeps_the_steps(error, monkeypatch, both_paths):
         return real(*args, **options)
 
     monkeypatch.setattr(layout, "splu", failing)
+    monkeypatch.setattr(choice, "MOST_ENTRIES", 0)
     res = solve(lambda t, y: -(matrix @ y), (0, 10), mode, jac=-matrix, r=3, linear_solver="direct")
     assert res.status == -1 and "out of memory" in res.message and "singular" not in res.message
     assert len(res.t) > 1
@@ -57,7 +63,7 @@ def test_a_run_outlives_the_main_thread():
                         workers=2).status)
     threading.Thread(target=job).start()
     """
-    assert python(code) == ["0"]
+    assert on_superlu(code) == ["0"]
 
 
 @linux
@@ -76,7 +82,7 @@ def test_factors_are_freed_whichever_thread_drops_the_solver():
         sizes.append(resident())
     print(min(sizes[-3:]) - max(sizes[1:4]))
     """
-    assert float(python(code)[0]) < 30  # a leak would be about 100 MiB
+    assert float(on_superlu(code)[0]) < 30  # a leak would be about 100 MiB
 
 
 @linux
@@ -132,12 +138,12 @@ def test_a_solver_may_be_alive_when_the_process_ends():
     solver.step()
     print(solver.status, solver.nlu > 0)
     """
-    assert python(code) == ["running", "True"]
+    assert on_superlu(code) == ["running", "True"]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_fork_while_another_thread_solves():
-    words = python("""
+    words = on_superlu("""
     import multiprocessing, sys
     sys.unraisablehook = lambda error: print("error", flush=True)
     A, inside, forked = -laplacian(100), threading.Event(), threading.Event()

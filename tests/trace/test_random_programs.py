@@ -157,6 +157,24 @@ def test_slopes_of_single_functions(function):
     assert_allclose(Recorded(lambda t, y: function(y), 0.0, y).jacobian(0.0, y)[0], expected, 1e-8)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_long_sums_are_rounded_as_python_rounds_them(seed):
+    draws = np.random.default_rng(seed).integers(30, size=(31, 30, 4)).tolist()
+
+    def fun(t, y):
+        sums = []
+        for length in range(1, len(y) + 1):
+            total = sums[-1] if length % 3 == 0 else y[0]
+            for a, b, c, kind in draws[length][:length]:
+                term = (y[a], y[a] * y[b], y[a] * y[b] * y[c], 0.1 * a, total)[kind % 5]
+                total = (total + term, term + total, total - term, term - total)[a % 4]
+            sums.append(total)
+        return sums
+
+    y = np.random.default_rng(seed).lognormal(0, 3, 30)
+    assert Recorded(fun, 0.0, y)(0.0, y).tolist() == fun(0.0, y)
+
+
 def test_the_pattern_is_exact_and_covers_both_sides_of_a_choice():
     def upwind(t, y):
         return np.where(y > 0, np.roll(y, 1), np.roll(y, -2)) * y

@@ -17,13 +17,14 @@ from functools import cache
 
 import numpy as np
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
 from .._linalg.layout import Layout, LinearSolverError
-from .._linalg.pattern import LayoutOutgrown, Pattern
+from .._linalg.pattern import LayoutOutgrown
 from .._linalg.workers import Solve
 from .._problem.differences import MAX_LEVELS, DifferencedJacobian
 from .._problem.problem import Problem
 from .._problem.review import Review
+from .floating import floating_components
 
 # Lengths of the Euler step, as shares of the fastest time scale seen in J.
 EULER_STEPS = (1e-2, 1e-6, 1e-10)
@@ -41,10 +42,6 @@ ITERATIONS = 700  # on an exponential, each gains only a factor of e
 HALVINGS = 60
 # Other guesses lie this far off, in units of each component's typical size.
 DETOURS = (1e-3, 1.0, -1.0, 1e3, -1e3, 1e6, 1e9)
-# M and J share a null vector if its products with them cancel to this share of their terms.
-CANCELLED = 100 * EPS
-# Below this share of its largest entry, such a vector has only the errors of a solve.
-NULL_NOISE = 1e-8
 FLOATING = (
     "they leave {} undetermined, since `mass` and the Jacobian share a null space. The pressure of "
     "an enclosed flow and a potential without a ground are fixed only up to a constant: leave one "
@@ -61,7 +58,7 @@ class HigherIndex(NotConsistent):
 
 
 class Undetermined(NotConsistent):
-    """The linearised equations have many solutions, whatever the step size."""
+    """Some components can move together without any effect on the equations."""
 
 
 class Projector:
@@ -95,7 +92,9 @@ class Projector:
                     self._solve = layout.solver((1.0, -self._step), (mass.values, values))
                     problem.stats.nlu += 1
                     if layout.direct and share == EULER_STEPS[0]:
-                        self._require_regular(pattern, values)
+                        found = floating_components(problem, t, y, values, self._step, self._solve)
+                        if found:
+                            raise Undetermined(FLOATING.format(found))
                     change = 0.0 if tolerance.excess is not None else self._drift(typical, y.dtype)
                 except LinearSolverError as error:
                     if share == EULER_STEPS[0]:
@@ -109,25 +108,6 @@ class Projector:
         if best[1] is None:
             raise HigherIndex
         self._step, self._solve = best[1]
-
-    def _require_regular(self, pattern: Pattern, values: Array) -> None:
-        """Look for a null vector of K that rounding has hidden, by a step of inverse iteration."""
-        mass = self._problem.mass
-        matrices = (mass.pattern, mass.values), (pattern, values)
-        sizes = [p.row_sums(abs(v)) for p, v in matrices]
-        probe = (sizes[0] + self._step * sizes[1]) * np.cos(np.arange(pattern.n) ** 2.0)
-        vector = self._solve(probe.astype(values.dtype))
-        if not abs(vector).max() > 1 / NULL_NOISE:
-            return
-        vector = vector / abs(vector).max()
-        vector[abs(vector) < NULL_NOISE] = 0
-        for (p, v), size in zip(matrices, sizes, strict=True):
-            left, terms = abs(p.product(v)(vector)), p.product(abs(v))(abs(vector))
-            # Either bound alone would be met by a regular matrix in unlucky units.
-            if (left > CANCELLED * np.minimum(size, terms.max())).any():
-                return
-        found = np.flatnonzero(vector) // (1 + self._problem.rhs.split)
-        raise Undetermined(FLOATING.format(f"components from {found[0]} to {found[-1]}"))
 
     def _project(self, vector: Array) -> Array:
         return self._solve(-self._step * self._jacobian(vector))
@@ -208,11 +188,13 @@ def consistent_state(problem: Problem, t: float, y: Array, heading: Array | None
         try:
             state = _damped_newton(problem, t, start, offset, 0 * y if heading is None else heading)
             return _above_floor(problem, state)
+        except Undetermined:
+            raise
         except LinearSolverError as error:
             verdict = verdict or (NotConsistent, str(error))
         except NotConsistent as error:
             # A higher index shows at every state.
-            if verdict is None or (verdict[0] is HigherIndex and type(error) is not HigherIndex):
+            if verdict is None or (verdict[0] is HigherIndex and type(error) is NotConsistent):
                 verdict = type(error), str(error)
     assert verdict is not None
     raise verdict[0](verdict[1])

@@ -84,6 +84,14 @@ class ArrayCorrector(Corrector):
             return False
         return True
 
+    def solve(self, residual: Array, transposed: bool) -> Array:
+        """See `Corrector`."""
+        try:
+            with quiet():
+                return self.linear.precondition(residual, transposed)
+        except LinearSolverError:
+            return residual + inf
+
     def spread(self, errors: Array) -> Array:
         with quiet():
             try:
@@ -231,6 +239,8 @@ class ArrayCorrector(Corrector):
             return True
         with quiet():
             weights = np.where(mass.diagonal == 0, nan, self.polynomial.h / mass.diagonal)
+            if mass.singular and mass.only_prescribes(pattern, self.linear.samples[-1]):
+                weights[mass.row_sizes == 0] = 0  # such rows have no part in any mode
             matrix = pattern.matrix(pattern.scale_rows(self.linear.samples[-1], weights))
             centres = matrix.diagonal()
             for axis in (0, 1):

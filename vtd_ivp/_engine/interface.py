@@ -174,6 +174,14 @@ class Corrector:
         """Factorise the shifted matrices for this step; return whether that worked."""
         raise NotImplementedError
 
+    def solve(self, residual: Array, transposed: bool) -> Array:
+        """Return the increment that the factors give for a residual, with a row for each stage.
+
+        With `transposed`, M and J are transposed, but not the scheme; that needs a layout with
+        factors. The result is infinite if the linear solver fails.
+        """
+        raise NotImplementedError
+
     def spread(self, errors: Array) -> Array:
         """Return how far these errors of `fun`, a row for each stage, would move each component."""
         raise NotImplementedError

@@ -66,11 +66,13 @@ class LinearStage:
             self._deviations.append((h * (product - weight * identity), matrix))
         return centre
 
-    def precondition(self, residual: Array) -> Array:
-        """Solve with the factors alone."""
+    def precondition(self, residual: Array, transposed: bool = False) -> Array:
+        """Solve with the factors alone, or with those of the transposes of M and J."""
         parts = mix(self._forward, residual)
         if self._explicit:
             parts = parts / self._shifts[:, None]
+        elif transposed:
+            parts = self._systems.solve_transposed(parts)
         else:
             parts = self._systems.solve(parts, self._polynomial.scale, self._backward)
         result = mix(self._backward, parts)

@@ -24,7 +24,8 @@ from .matrices import (
 from .rhs import RightHandSide, as_time
 
 # An equation speaks for a component if that has this share of its row of the mass matrix.
-DOMINANT = 0.3
+# Trilinear elements have 8/27.
+DOMINANT = 0.25
 
 
 class Mass(Patterned):

@@ -94,7 +94,9 @@ def build_problem(
     arrange: Any = choose_layout
     if callable(custom):
         arrange = partial(CustomLayout, linear_solver=custom)
-    elif krylov or (custom is None and rhs.n >= KRYLOV_FROM and _may_iterate(mass, method, settings)):
+    elif krylov or (
+        custom is None and rhs.n >= KRYLOV_FROM and _may_iterate(mass, method, settings)
+    ):
         preconditioner = settings.preconditioner and Preconditioner(settings.preconditioner, rhs)
         arrange = Plan(mass, jacobian, size, krylov, preconditioner, (t0, rhs.inward(y0)))
     return Problem(

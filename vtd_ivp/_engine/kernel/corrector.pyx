@@ -55,6 +55,15 @@ cdef class LaneCorrector(Corrector):
         self.failure = self.linear.systems.failure
         return False
 
+    cpdef solve(self, residual, bint transposed):
+        cdef Tables table = self.polynomial.table
+        cdef double *response = self.polynomial.work
+        memset(response, 0, self.n * table.width * sizeof(double))
+        read_rows(residual, response, self.n, table.width, table.stages)
+        if not self.linear.precondition(response, response, transposed):
+            return residual + INFINITY
+        return rows_of(response, self.n, table.width, table.stages)
+
     cpdef spread(self, errors):
         cdef Tables table = self.polynomial.table
         cdef double *response = self.polynomial.work

@@ -36,7 +36,8 @@ cdef class LaneLinear:
     cdef int linearize(self, object points) except -1
     cdef int factor(self) except -1
     cdef int interpolate(self) except -1
-    cdef int precondition(self, const double *residual, double *out) except -1
+    cdef int precondition(self, const double *residual, double *out,
+                          bint transposed=*) except -1
     cdef double norm(self, const double *values) noexcept
     cdef int solve(self, double *residual, double *out, double share, double floor) except -1
     cdef void times_mass(self, const double *vector, double *out) noexcept

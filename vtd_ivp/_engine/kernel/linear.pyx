@@ -114,7 +114,8 @@ cdef class LaneLinear:
         self.pencil.jacobian = self.frozen
         return 0
 
-    cdef int precondition(self, const double *residual, double *out) except -1:
+    cdef int precondition(self, const double *residual, double *out,
+                          bint transposed=False) except -1:
         """Solve with the factors alone, and return 1 if that worked; `out` may be `residual`."""
         cdef Tables table = self.polynomial.table
         cdef int width = table.width
@@ -124,7 +125,8 @@ cdef class LaneLinear:
             return 1
         mix(self.n, table.stages, table.forward, residual, width, NULL, self.other, width,
             self.systems.rank)
-        if not self.systems.solve(self.other):
+        if not (self.systems.solve_transposed(self.other) if transposed
+                else self.systems.solve(self.other)):
             return 0
         mix(self.n, width, table.backward, self.other, width, self.systems.rank, out, width, NULL)
         return 1

@@ -17,7 +17,7 @@ cdef extern from "roots.h" nogil:
 cdef bint is_calm(LaneLinear linear, double growth, double reach) noexcept:
     cdef index_t c
     for c in range(linear.n if linear.diagonal else 0):
-        if linear.diagonal[c] == 0:
+        if linear.diagonal[c] == 0 and not prescribes(linear, c):
             return False
     if linear.count == 0 or discs_are_calm(linear, growth, reach):
         return True
@@ -25,7 +25,23 @@ cdef bint is_calm(LaneLinear linear, double growth, double reach) noexcept:
     return diagonal and growth >= 0 and linear.n <= LARGEST and roots_are_calm(linear, growth, reach)
 
 
+cdef bint prescribes(LaneLinear linear, index_t c) noexcept:
+    """Tell whether a row is a Dirichlet row, which has no part in any mode."""
+    cdef pattern_t *pattern = &linear.pencil.mass_pattern
+    cdef index_t e
+    for e in range(pattern.starts[c], pattern.starts[c + 1]):
+        if linear.pencil.mass[e] != 0:
+            return False
+    pattern = &linear.source.pattern
+    for e in range(pattern.starts[c], pattern.starts[c + 1] if linear.count else 0):
+        if (linear.latest[e] != 0) != (row_columns(pattern, c)[e - pattern.starts[c]] == c):
+            return False
+    return linear.count and pattern.starts[c + 1] > pattern.starts[c]
+
+
 cdef inline double row_factor(LaneLinear linear, index_t c) noexcept:
+    if linear.diagonal and linear.diagonal[c] == 0:
+        return 0
     return linear.polynomial.h / linear.diagonal[c] if linear.diagonal else linear.polynomial.h
 
 
