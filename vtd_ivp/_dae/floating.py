@@ -15,7 +15,7 @@ from .._problem.problem import Problem
 # A direction is suspect if its products with M and J cancel to this share of their rows, which
 # allows for a Jacobian from differences.
 SUSPECT = 1e-5
-REFINEMENTS = 2
+REFINEMENTS = 4
 # Then it must cancel in `fun` itself to this share, once its entries below NOISE are dropped.
 CANCELLED, NOISE = 100 * EPS, 1e-8
 
