@@ -51,7 +51,7 @@ def test_an_odd_k_conserves_where_an_even_one_would_iterate(form, k):
 @pytest.mark.parametrize("form", ["function", "dense"])
 def test_an_odd_k_conserves_where_no_jacobian_would_be_needed(form):
     full = np.cos(np.outer(*2 * [np.arange(100)]))
-    assert drift(sparse.csr_matrix(full @ full / 50), None, 100, form, k=1) < 1e-11
+    assert drift(sparse.csr_matrix(full @ full / 50), None, 100, form, k=1, tstops=[1.0]) < 1e-11
 
 
 @pytest.mark.parametrize("k", [1, 3])

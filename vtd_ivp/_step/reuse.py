@@ -92,7 +92,9 @@ class Reuse:
     def weigh(self, equations: Equations) -> None:
         """Estimate the costs for these equations."""
         self._equations, self._stages = equations, equations.tableau.stages
-        costs, stages = self.costs, self._stages
+        costs, stages, jacobian = self.costs, self._stages, self._problem.jacobian
+        if equations.tableau.k % 2 and (jacobian.exact or jacobian.function is not None):
+            self._optional = False  # with it, a linear problem keeps its energy to rounding
         iteration = costs.iteration(stages)
         self.factor_cost = (stages * costs.factor + costs.overhead) / iteration
         self._jacobian_cost = costs.jacobian / iteration
