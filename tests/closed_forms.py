@@ -35,9 +35,22 @@ def tolerances_off(res, expected, y0, p, rtol=RTOL, atol=ATOL):
     ).max()
 
 
+def gradient_off(res, expected, values, rtol):
+    """Compare a pullback of random weights, in units of what the tolerances allow."""
+    weights = np.random.default_rng(0).normal(size=res.y.shape)
+    sizes = np.where(np.equal(values, 0), 1, np.abs(values))
+    found = np.concatenate(res.pullback(weights))
+    error = (found - np.einsum("it,ikt->k", weights, expected)) * sizes
+    reach = abs(expected * sizes[:, None]).max(axis=(1, 2))
+    return abs(error).max() / (rtol * (reach + 0.01) @ abs(weights).sum(axis=1))
+
+
 def check(fun, exact, times, y0, p, start=0.0, rtol=RTOL, **options):
     model = Model(fun, rtol=rtol, atol=rtol / 100, **options)
     res = model.solve((start, times[-1]), y0, p, t_eval=times, sensitivities=("p", "y0"))
     assert res.success, res.message
-    assert tolerances_off(res, closed_form(exact, times, y0, p), y0, p, rtol, rtol / 100) < 10
+    expected = closed_form(exact, times, y0, p)
+    assert tolerances_off(res, expected, y0, p, rtol, rtol / 100) < 10
+    backward = model.solve((start, times[-1]), y0, p, t_eval=times, adjoint=True)
+    assert gradient_off(backward, expected, [*p, *y0], rtol) < 1
     return res

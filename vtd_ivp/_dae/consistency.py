@@ -70,7 +70,7 @@ class Projector:
         if not np.isfinite(values).all():
             raise NotConsistent("the Jacobian is not finite")
         pattern = problem.jacobian.pattern
-        self._jacobian = pattern.product(values)
+        self._values, self._jacobian = values, pattern.product(values)
         mass, tolerance = problem.mass, problem.tolerance
         layout, self._projections = problem.layout(), PROJECTIONS
         prescribed = problem.rhs.floor is None and mass.only_prescribes(pattern, values)
@@ -82,7 +82,7 @@ class Projector:
             if prescribed:
                 self._step, self._projections = EULER_STEPS[0] / fastest, 1
                 values = values * (mass.row_sizes == 0)[pattern.rows]
-                self._jacobian = pattern.product(values)
+                self._values, self._jacobian = values, pattern.product(values)
                 self._solve = _on_demand(problem, layout, self._step, values)
                 return
             best: tuple[float, tuple[float, Solve] | None] = (UNSETTLED, None)
@@ -157,6 +157,16 @@ class Projector:
                     vector[excess > 0] = 0
         return vector
 
+    def onto_transposed(self, gradient: Array) -> Array:
+        """Apply the transpose of `onto`, for index 1."""
+        transposed = self._problem.jacobian.pattern.matrix(self._values).T
+        for _ in range(self._projections):
+            gradient = -self._step * (transposed @ self._solve(gradient, True))
+        gradient = self._step * self._solve(gradient, True)
+        return (
+            gradient * (self._problem.mass.row_sizes == 0) if self._projections == 1 else gradient
+        )
+
 
 def _on_demand(problem: Problem, layout: Layout, step: float, values: Array) -> Solve:
     """Solve with M - step J, which a state that meets its Dirichlet values never asks for."""
@@ -166,7 +176,7 @@ def _on_demand(problem: Problem, layout: Layout, step: float, values: Array) -> 
         problem.stats.nlu += 1
         return layout.solver((1.0, -step), (problem.mass.values, values))
 
-    return lambda b: solver()(b)
+    return lambda *arguments: solver()(*arguments)
 
 
 def _linearize(problem: Problem, t: float, y: Array, heading: Array) -> Array:

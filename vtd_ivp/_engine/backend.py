@@ -11,7 +11,7 @@ from .._problem.problem import Problem
 from .._scheme.arithmetic import DOUBLE
 from .corrector import ArrayCorrector
 from .follower import ArrayFollower
-from .interface import Engine, Follower
+from .interface import Engine, Follower, Retracer
 from .linear import LinearStage
 from .polynomial import ArrayPolynomial
 from .probe import ArrayProbe
@@ -52,3 +52,8 @@ def make_follower(problem: Problem, directions: Any, inflow: Array) -> Follower:
     """
     kind = _compiled.kernel.LaneFollower if in_kernel(problem) else ArrayFollower
     return kind(problem, directions, inflow)
+
+
+def quick_retracer(problem: Problem, follower: Follower) -> Retracer | None:
+    """Return the kernel's part for adjoints, which serves where `fun` is recorded."""
+    return _compiled.kernel.LaneRetracer(follower) if in_kernel(problem) else None

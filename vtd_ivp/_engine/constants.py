@@ -24,3 +24,6 @@ PULL = 1e-5
 DIP_POINTS = 24
 # Sparse factors keep their diagonal pivots while no row of |L| |U| outgrows the matrix's by more.
 PIVOT_GROWTH = 1e5
+# The iteration for an adjoint's step ends after so many turns. If rounding stalls it, it may leave
+# this many times what was asked.
+RETRACINGS, ROUNDING_STALL = 20, 100.0

@@ -293,6 +293,22 @@ class Follower:
         raise NotImplementedError
 
 
+class Retracer:
+    """The transpose of what a `Follower` does in a step."""
+
+    def follow(self, recorded: object, pattern: object) -> None:
+        """Take what the follower has just taken, and the pattern of the state's Jacobian."""
+
+    def retrace(
+        self, page: object, times: Array, weights: Array, carried: object, share: float
+    ) -> bool:
+        """Carry gradients back over a step, with a row of weights for each output in it.
+
+        The iteration leaves this `share` of them. If it fails, return False and change nothing.
+        """
+        raise NotImplementedError
+
+
 class Engine:
     """The three parts for one problem and one layout of its matrices."""
 

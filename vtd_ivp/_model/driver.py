@@ -66,6 +66,10 @@ class Driver:
         The start, and the end of each step, unless `t_eval` is all that is kept.
     pieces : list of Interpolant or None
         The dense output, if it is kept.
+    origin : matrix or None
+        The derivatives of the first state by the parameters.
+    journal, follower : Journal and Tangents, or None
+        Those of a run for an adjoint.
     fired : list of list or None
         The times of each reset.
     delays : list of list
@@ -82,6 +86,9 @@ class Driver:
         self.events: Roots | None = None
         self.columns: Columns | None = None
         self.tangents: Track | None = None
+        self.origin: Any = None
+        self.journal: Any = None
+        self.follower: Any = None
         self.fired: list[list[float]] | None = None
         self._times: list[float] = [] if times is None else times.tolist()
         self._every: bool = times is None
@@ -89,7 +96,8 @@ class Driver:
     def expect(self, columns: Columns, sizes: Array) -> None:
         """Make room for the sensitivities, whose directions have these lengths."""
         self.columns, self.sizes = columns, sizes
-        self.tangents = Track(self.states.times, np.full(columns.count * columns.n, np.nan))
+        if not columns.budget:
+            self.tangents = Track(self.states.times, np.full(columns.count * columns.n, np.nan))
         self.delays: list[list[Array]] = [[] for _ in self.events.roots] if self.events else []
 
     def derivatives(self) -> Array:
@@ -124,6 +132,9 @@ class Driver:
                 self.columns.start.ravel() if tangents is None else tangents.state(), count
             )
         if run is not None:
+            if run.integrator.tangents is not None and run.integrator.tangents.journal is not None:
+                self.follower = run.integrator.tangents
+                self.journal = self.follower.journal
             self._step_through(run)
 
     def _step_through(self, run: Run) -> None:
@@ -136,7 +147,7 @@ class Driver:
             while (run.t - due) * stepper.state.direction >= 0:
                 count += 1
                 due = times[count] if count < len(times) else nan
-            if tangents is not None and self.events is not None:
+            if self.tangents is not None and tangents is not None and self.events is not None:
                 self._note_delays(self.events, tangents)
             if self._every or count > self.states.count:
                 self.states.take(stepper, run.t, count)

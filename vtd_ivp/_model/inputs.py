@@ -55,7 +55,7 @@ def read_wrt(wrt: Any, form: Form, wanted: bool) -> tuple[int, ...]:
     if wrt is None:
         return tuple(range(m)) if wanted else ()
     if not wanted:
-        raise ValueError('`wrt` needs `sensitivities="p"`.')
+        raise ValueError('`wrt` needs `sensitivities="p"` or `adjoint=True`.')
     places = {name: place for place, name in enumerate(form.names or ())}
     chosen = []
     each: Any

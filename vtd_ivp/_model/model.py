@@ -17,7 +17,7 @@ from scipy.optimize import OptimizeResult
 from .._common import StepFailure
 from .._doses import Dose, Reset, read_list
 from .._trace.archive import Notice
-from . import ensemble, inputs, request
+from . import ensemble, inputs, pullback, request
 from .periodic import Periodic
 from .rest import Rest
 from .result import result_of
@@ -98,6 +98,7 @@ class Model:
         events: Any = None,
         sensitivities: str | tuple[str, ...] | None = None,
         wrt: Choice = None,
+        adjoint: bool = False,
         **options: Any,
     ) -> OptimizeResult:
         """Solve one initial value problem.
@@ -126,6 +127,10 @@ class Model:
         wrt : sequence of int or str, optional
             The indices or names of the parameters to differentiate by, in the order of the
             columns. Only these are paid for. By default all, in the order of `p`.
+        adjoint : bool, optional
+            In place of `sensitivities`, give the result a method ``pullback(w)``. It returns
+            ``(dp, dy0)``, the gradients of ``(w * res.y).sum()``, for the price of a few solves
+            whatever their length. It may be called many times.
         **options
             Override those of the model.
 
@@ -142,16 +147,20 @@ class Model:
         ------
         ValueError
             For a wrong shape, a value that is not finite or an unknown option; and for
-            `sensitivities` with a complex state, ``k > 0``, a variant of the method, a varying
+            `sensitivities` or `adjoint` with a complex state, ``k > 0``, a variant of the method, a varying
             mass matrix, an index above 1, a fixed mesh or Krylov solves.
         """
         task = self._task(
-            t_span, y0, p, 1, t_eval, dense_output, events, sensitivities, wrt, options
+            t_span, y0, p, 1, t_eval, dense_output, events, sensitivities, wrt, options, adjoint
         )
-        outcome = self._solver.solve(task, self._solver.settings(task, options))
+        settings = self._solver.settings(task, options)
+        outcome = self._solver.solve(task, settings)
         if outcome.error is not None and not isinstance(outcome.error, StepFailure):
             raise outcome.error
-        return result_of(task, outcome)
+        result = result_of(task, outcome)
+        if adjoint:
+            result.pullback = pullback.Pullback(self._solver, task, settings, outcome)
+        return result
 
     def solve_many(
         self,
@@ -302,6 +311,7 @@ class Model:
         sensitivities: Any,
         wrt: Any,
         options: dict[str, Any],
+        adjoint: Any = False,
     ) -> Task:
         """Check the arguments, and take the doses and resets out of the options."""
         doses, resets = self._doses, self._resets
@@ -312,10 +322,15 @@ class Model:
         t0, bound = request.read_span(t_span)
         p, form = inputs.read_parameters(p, axes)
         kinds = request.read_kinds(sensitivities, p)
-        wrt = inputs.read_wrt(wrt, form, kinds[0])
+        if adjoint is not False and not isinstance(adjoint, bool | np.bool_):
+            raise ValueError(f"`adjoint` must be True or False, but is {adjoint!r:.80}.")
+        if adjoint and sensitivities:
+            raise request.unsupported("`sensitivities` in the same solve", True)
+        wrt = inputs.read_wrt(wrt, form, kinds[0] or adjoint)
         y0, origin = inputs.read_start(y0, p, form, wrt, axes)
-        if sensitivities and y0.dtype.kind == "c":
-            raise ValueError("`sensitivities` are not supported with a complex state.")
+        if (sensitivities or adjoint) and y0.dtype.kind == "c":
+            raise request.unsupported("a complex state", adjoint)
         times = None if t_eval is None else request.read_times(t_eval, t0, bound)
         events = None if events is None else request.read_events(events)
-        return Task(t0, bound, y0, p, form, times, dense, events, doses, resets, kinds, wrt, origin)
+        derivatives = kinds, wrt, origin, None, pullback.BUDGET if adjoint else 0.0
+        return Task(t0, bound, y0, p, form, times, dense, events, doses, resets, *derivatives)

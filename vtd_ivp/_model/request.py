@@ -113,7 +113,9 @@ def read_kinds(sensitivities: Any, p: Array | None) -> tuple[bool, bool]:
     return "p" in kinds, "y0" in kinds
 
 
-def require_differentiable(settings: Settings, method: Method, problem: Problem) -> None:
+def require_differentiable(
+    settings: Settings, method: Method, problem: Problem, adjoint: bool
+) -> None:
     """Refuse the options with which there are no sensitivities."""
     obstacles = {
         "`k` above 0, `quadrature`, `cascade` or `postprocess`": not method.radau,
@@ -124,4 +126,10 @@ def require_differentiable(settings: Settings, method: Method, problem: Problem)
     }
     for obstacle, present in obstacles.items():
         if present:
-            raise ValueError(f"`sensitivities` are not supported with {obstacle}.")
+            raise unsupported(obstacle, adjoint)
+
+
+def unsupported(obstacle: str, adjoint: bool) -> ValueError:
+    """Return the error for derivatives that cannot be had."""
+    subject = "`adjoint` is" if adjoint else "`sensitivities` are"
+    return ValueError(f"{subject} not supported with {obstacle}.")

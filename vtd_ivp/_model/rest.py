@@ -11,7 +11,7 @@ from math import inf, log
 import numpy as np
 
 from .._common import Array, quiet
-from .._sensitivity.directions import irregular
+from .._sensitivity.columns import irregular
 from .._stats import Stats
 from .search import NotFound, Search
 

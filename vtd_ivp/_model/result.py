@@ -52,7 +52,7 @@ def result_of(task: Task, outcome: Outcome) -> OptimizeResult:
     )
     if driver.events is not None or task.resets:
         result.update(moments_of(task, outcome))
-    if driver.columns is not None:
+    if driver.tangents is not None:
         result.update(derivatives_of(task, outcome))
     return result
 

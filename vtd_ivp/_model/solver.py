@@ -8,6 +8,7 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._common import Array, StepFailure
 from .._doses import Dose
@@ -18,7 +19,7 @@ from .._problem.native import Native, as_function
 from .._problem.parameters import Form
 from .._run.integrator import Integrator
 from .._run.run import Run
-from .._sensitivity.columns import Columns, each_alone
+from .._sensitivity.columns import Columns, each_alone, probes
 from .._sensitivity.directions import linearized
 from .._setup.settings import Settings, read_settings
 from .._setup.setup import Setup
@@ -45,6 +46,7 @@ class Outcome(NamedTuple):
     stats: dict[str, Any]
     error: Exception | None
     t: float
+    setup: Setup | None = None  # if an adjoint still needs it
 
 
 class Solver:
@@ -55,7 +57,9 @@ class Solver:
         self._settings: dict[Any, Settings] = {}
         self._archives: dict[Any, Archive] = {}
         self._shelf: dict[Any, Archive] = {}  # those of the functions beside `fun`
-        self._idle: dict[str, Any] = {}  # that of the last solve, if it can serve again
+        self._idle: dict[
+            Any, Any
+        ] = {}  # by kind, the setup of the last solve, if it can serve again
 
     def settings(self, task: Task, options: dict[str, Any]) -> Settings:
         """Return the checked options. Only those that cannot have changed are used again."""
@@ -90,7 +94,7 @@ class Solver:
                 ]
                 task = task._replace(doses=(*map(_stand_in, task.doses),), resets=(*resets,))
             self.prepare(task._replace(y0=abs(task.y0).astype(task.y0.dtype)), fixed, Stats())
-        elif any(task.kinds):
+        elif task.differentiates():
             raise ValueError("`sensitivities` are not supported with a `mass` that is a function.")
 
     def prepare(
@@ -103,8 +107,8 @@ class Solver:
             jac = task.form.bind(jac, p) if callable(jac) and not hasattr(jac, "matvec") else jac
         agenda = agenda or _agenda(task, Companions(task.form, NO_PARAMETERS if p is None else p))
         setup = Setup(settings, fun, jac, task.t0, task.y0, task.bound, stats, agenda)
-        if any(task.kinds) and len(task.y0):
-            require_differentiable(settings, setup.method, setup.problem)
+        if task.differentiates() and len(task.y0):
+            require_differentiable(settings, setup.method, setup.problem, task.budget > 0)
         return setup
 
     def solve(self, task: Task, settings: Settings) -> Outcome:
@@ -125,13 +129,13 @@ class Solver:
 
     def _run(self, task: Task, settings: Settings, archive: Archive | None) -> Outcome:
         # Whoever takes it has it alone, so threads need no lock.
-        setup: Setup | None = self._idle.pop("setup", None)
+        setup: Setup | None = self._idle.pop(task.budget > 0 or task.kinds, None)
         integrator: Integrator | None = None
         agenda: Agenda | None = None
         watchful = settings.calls_back or task.events is not None
         driver = Driver(task)
         try:
-            if task.doses or task.resets or task.events is not None or any(task.kinds):
+            if task.doses or task.resets or task.events is not None or task.differentiates():
                 agenda = self._accompany(task, settings, driver)
             if setup is not None and _serves(setup, task, settings, archive):
                 integrator = setup.again(
@@ -156,10 +160,16 @@ class Solver:
                 error = _blame(integrator, error)
             t = task.t0 if integrator is None else integrator.stepper.t
             return Outcome(driver, driver.stats(setup), error, t)
-        outcome = Outcome(driver, driver.stats(setup), None, task.bound)
-        if integrator is not None and len(task.y0) <= LARGEST_KEPT and setup.reusable():
-            self._idle["setup"] = setup
-        return outcome
+        reusable = integrator is not None and len(task.y0) <= LARGEST_KEPT and setup.reusable()
+        stats = driver.stats(setup)
+        if reusable and not task.budget:
+            self._idle[task.kinds] = setup
+        return Outcome(driver, stats, None, task.bound, setup if reusable and task.budget else None)
+
+    def release(self, outcome: Outcome) -> None:
+        """Take back the setup of a solve whose adjoint is no longer needed."""
+        if outcome.setup is not None:
+            self._idle[True] = outcome.setup
 
     def _anew(
         self, task: Task, settings: Settings, archive: Archive | None, agenda: Agenda | None
@@ -182,8 +192,9 @@ class Solver:
                 function = Companion(f"`events[{index}]`", event, companions)
                 roots.append(Root(function, task.t0, task.y0))
             driver.events = Roots(roots, task.events)
-        if any(task.kinds):
-            columns, sizes = _columns(self.fun, task, companions)
+        if task.differentiates():
+            driver.origin = _origin(task, companions)
+            columns, sizes = _columns(self.fun, task, companions, driver.origin)
             driver.expect(columns, sizes)
         agenda = _agenda(task, companions)
         if agenda is not None:
@@ -201,19 +212,29 @@ def _stand_in(dose: Dose) -> Dose:
     return Dose(dose.into, 0, 0, 1 if callable(dose.duration) else dose.duration)
 
 
-def _columns(fun: Any, task: Task, companions: Companions) -> tuple[Columns, Array]:
+def _origin(task: Task, companions: Companions) -> Any:
+    """Return the derivatives of `y0` by the parameters, or None."""
+    if not task.wrt or task.tangents is not None:
+        return None
+    if not callable(task.origin):
+        return task.origin
+    start = Companion("`y0`", task.origin, companions, True)
+    return linearized(start, 0.0, NO_STATE, NO_STATE, task.wrt)[:, 1:]
+
+
+def _columns(fun: Any, task: Task, companions: Companions, origin: Any) -> tuple[Columns, Array]:
     """Return the directions that a task asks for, and their lengths."""
-    function, origin = Companion("`fun`", fun, companions), task.origin
+    function = Companion("`fun`", fun, companions)
     if isinstance(fun, Native) and task.p is not None:
         unnamed = Companions(Form(len(task.p)), task.p)
         function = Companion("`fun`", lambda t, y, p: fun.with_data(p)(t, y), unnamed)
     if task.tangents is not None:
-        return Columns(function, task.wrt, *task.tangents[:2]), task.tangents[2]
-    if callable(origin) and task.wrt:
-        start = Companion("`y0`", origin, companions, True)
-        matrix = linearized(start, 0.0, NO_STATE, NO_STATE, task.wrt)[:, 1:]
-        origin = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
-    return each_alone(function, task.wrt, task.y0, origin if task.wrt else None, task.kinds[1])
+        seeds, start, sizes = task.tangents
+        return Columns(function, task.wrt, seeds, start, task.budget), sizes
+    if task.budget:
+        return probes(function, task.wrt, task.y0, origin, task.budget), NO_STATE
+    dense = origin.toarray() if sparse.issparse(origin) else origin
+    return each_alone(function, task.wrt, task.y0, dense, task.kinds[1])
 
 
 def _serves(setup: Setup, task: Task, settings: Settings, archive: Archive | None) -> bool:

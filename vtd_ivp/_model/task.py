@@ -29,8 +29,13 @@ class Task(NamedTuple):
     wrt: tuple[int, ...] = ()
     origin: Any = None  # the function of `p` that has given `y0`, or the derivatives of `y0`
     tangents: tuple[Array, Array, Array] | None = None  # to go on from: seeds, values and sizes
+    budget: float = 0.0  # the bytes for the journal of an adjoint, if one is wanted
     period: float = inf  # in which the doses repeat
     most_steps: float = inf  # after which the run ends without a word
+
+    def differentiates(self) -> bool:
+        """Tell whether the run has tangents."""
+        return self.budget > 0 or self.kinds[0] or self.kinds[1]
 
 
 class SteadyState(OptimizeResult):

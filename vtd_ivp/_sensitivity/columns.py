@@ -23,11 +23,21 @@ class Columns:
         The places in `p` of the parameters that may move.
     seeds, start : ndarray
         For each direction, the move of those parameters and that of the initial state.
+    budget : float
+        If positive, they are probes for an adjoint, whose journal may take so many bytes.
     """
 
-    def __init__(self, fun: Companion, wrt: tuple[int, ...], seeds: Array, start: Array) -> None:
+    def __init__(
+        self, fun: Companion, wrt: tuple[int, ...], seeds: Array, start: Array, budget: float = 0.0
+    ) -> None:
+        self.budget = budget
         self.fun, self.wrt, self.seeds, self.start = fun, wrt, seeds, start
         self.count, self.n = start.shape
+
+
+def irregular(count: int, turn: int = 0) -> Array:
+    """Return numbers between -1 and 1 that no model is likely to cancel."""
+    return np.sin(np.arange(1.0 + turn, count + 1 + turn) ** 2)
 
 
 def sizes_of(values: Array) -> Array:
@@ -46,3 +56,25 @@ def each_alone(
         start[:m] = dy0_dp.T
     lengths = sizes[:, None]
     return Columns(fun, wrt, np.eye(len(sizes), m) * lengths, start * lengths), sizes
+
+
+def probes(fun: Companion, wrt: tuple[int, ...], y0: Array, dy0_dp: Any, budget: float) -> Columns:
+    """Return mixtures of all directions, whose errors stand for theirs (Kenney and Laub 1994).
+
+    Values of zero get one of their own, since their lengths are guesses that might drown the rest.
+    """
+    values, m = np.concatenate([fun.p[list(wrt)], y0]), len(wrt)
+    mixture = irregular(len(values))
+    mixture = (mixture + np.copysign(1, mixture)) / 2
+    moves = mixture * np.array([abs(values), values == 0])
+    moves = moves[moves.any(axis=1)]
+    seeds, start = moves[:, :m], moves[:, m:]
+    start = start if dy0_dp is None else start + (dy0_dp @ seeds.T).T
+    return Columns(fun, wrt, seeds, start, budget)
+
+
+def units(columns: Columns, typical: Array) -> tuple[Array, Array, Array]:
+    """Return the tangents and seeds of a direction for each component and parameter, and lengths."""
+    lengths = np.append(typical, sizes_of(columns.fun.p[list(columns.wrt)]))
+    moves = np.diag(lengths)
+    return moves[:, : columns.n], moves[:, columns.n :], lengths

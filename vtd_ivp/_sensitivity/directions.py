@@ -12,13 +12,15 @@ from .._common import EPS, Array, quiet, warn
 from .._problem.problem import Problem
 from .._trace import recording
 from .._trace.companions import Companion
-from .columns import Columns, sizes_of
+from .columns import Columns, irregular, sizes_of, units
 from .quotients import OTHER, SPREAD, WIDEST, best_step, quotient
 
 # Differences move some component by at least this share of the largest.
 LEAST_SPREAD = 1e-9
 # A function may bend by this share of its terms before that is taken for a switch.
 CURVED = 1e-8
+# The steps of differences for a whole matrix are tuned after so many uses.
+RETUNE = 100
 # A matrix of derivatives with more entries is kept sparse.
 SMALL_MATRIX = 10_000
 BRANCH = (
@@ -26,11 +28,6 @@ BRANCH = (
     "sensitivities are those within that branch, and may not be derivatives of the model. Move the "
     "value a little, or leave the parameter out with `wrt`."
 )
-
-
-def irregular(count: int, turn: int = 0) -> Array:
-    """Return numbers between -1 and 1 that no model is likely to cancel."""
-    return np.sin(np.arange(1.0 + turn, count + 1 + turn) ** 2)
 
 
 class Directions:
@@ -50,7 +47,7 @@ class Directions:
         """Start a run."""
         self.columns, self._places = columns, list(columns.wrt)
         self._gains, self._noise = np.ones(columns.count), np.zeros(columns.n)
-        self._warned = False
+        self._warned, self._units, self._uses = False, self, 0
 
     def recorded(self) -> Any:
         """Return what `recording.tangent` makes, if there is such a thing."""
@@ -113,6 +110,31 @@ class Directions:
             if jumps:
                 self.doubt()
         return np.array(rows)
+
+    def linearized(self, t: float, y: Array) -> tuple[Any, Any]:
+        """Return the matrices that `at` applies to tangents and to seeds."""
+        floor, columns = self.problem.rhs.floor, self.columns
+        found = self.matrices(t, y if floor is None else floor.mirrored(y))
+        if found is not None:
+            (made, entries), size = found, found[0].pattern.size
+            by_y = (
+                entries[:size]
+                if floor is None
+                else entries[:size] * ~floor.held[made.pattern.columns]
+            )
+            shape = columns.n, len(columns.wrt)
+            by_p = sparse.coo_array((entries[size:], (made.rows, made.columns)), shape)
+            return made.pattern.matrix(by_y), by_p
+        tangents, seeds, lengths = units(columns, self.problem.tolerance.typical(y))
+        if self._uses % RETUNE == 0:
+            self._units = Directions(
+                self.problem, Columns(columns.fun, columns.wrt, seeds, tangents)
+            )
+            self._units._warned = True
+            self._units.tune(t, y, tangents)
+        self._uses += 1
+        matrix = self._units.at(t, y, tangents, self._units.columns.seeds).T / lengths
+        return matrix[:, : columns.n], matrix[:, columns.n :]
 
     def _change(
         self, t: float, y: Array, base: Array, tangent: Array, seed: Array, step: float

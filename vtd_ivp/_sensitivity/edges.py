@@ -14,8 +14,9 @@ from math import ulp
 import numpy as np
 
 from .._common import EPS, Array, quiet
+from .columns import units
 from .directions import Directions
-from .maps import Carried, Delay, Map
+from .maps import Carried, Delay, Impulse, Map
 from .quotients import RATIO, SHORTER
 from .slopes import Side, Slopes, failure
 
@@ -142,3 +143,12 @@ class Edges(Map):
     def forward(self, carried: Carried) -> None:
         moves, carried.delays[self.delay] = self.moves(carried.y, carried.p)
         carried.y += moves
+        self._felt = moves.any()
+
+    def kept(self) -> tuple[Map, int]:
+        typical = self._directions.problem.tolerance.typical(self._near.y)
+        if not self._felt:
+            return Delay(None, np.zeros(len(self._directions.columns.wrt))).kept()
+        tangents, seeds, lengths = units(self._directions.columns, typical)
+        moves, delays = self.moves(tangents, seeds)
+        return Impulse(moves / lengths[:, None], delays / lengths, self.delay).kept()

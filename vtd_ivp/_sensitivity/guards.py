@@ -14,8 +14,8 @@ from .._control.guard import Guard
 from .._events.events import Events
 from .._events.stops import Stop
 from .._step.stepper import Stepper
-from .columns import sizes_of
-from .directions import Directions, irregular
+from .columns import irregular, sizes_of
+from .directions import Directions
 from .edges import faint_jump
 
 # A bend of `fun` is steep if this share of it is left on an interval that fits between two nodes.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from math import nan, ulp
 from typing import Any
@@ -19,6 +18,7 @@ from .._trace import recording
 from .._trace.companions import NO_STATE, Companion
 from .directions import Directions, linearized
 from .edges import TOGETHER, Edges, faint_jump
+from .journal import Journal
 from .maps import Add, Carried, Compose, Delay, Forget, Kick, Map
 from .slopes import ASIDE, Settle, Side, Slopes, failure
 from .switches import delay_of, kicks, passed
@@ -28,7 +28,7 @@ UNNOTICED = 1e-12
 
 
 class Jumps:
-    """Follows the restarts of one run. `note` is told of each map.
+    """Follows the restarts of one run. Any `journal` is told of each map.
 
     Attributes
     ----------
@@ -41,10 +41,10 @@ class Jumps:
         stepper: Stepper,
         directions: Directions,
         carried: Carried,
-        note: Callable[[Map], None] | None,
+        journal: Journal | None,
     ) -> None:
         self._stepper, self._problem, self._directions = stepper, stepper.problem, directions
-        self.carried, self._note, self.slopes = carried, note, Slopes(stepper)
+        self.carried, self._journal, self.slopes = carried, journal, Slopes(stepper)
         self._wrt = directions.columns.wrt
         self._none = np.zeros(len(self._wrt))
         self._matrices: dict[Companion, Any] = {}
@@ -57,8 +57,8 @@ class Jumps:
         with quiet():
             for each in maps:
                 each.forward(self.carried)
-                if self._note is not None:
-                    self._note(each)
+                if self._journal is not None:
+                    self._journal.note(*each.kept())
 
     def leave(self, restart: Restart, events: Events) -> None:
         """Do what needs the old state."""

@@ -11,6 +11,8 @@ import numpy as np
 
 from .._common import Array
 
+SMALL = 400  # bytes
+
 
 class Carried:
     """Tangents, one in each row; or in an adjoint the gradients by the same things, as vectors.
@@ -38,6 +40,10 @@ class Map:
     def backward(self, carried: Carried) -> None:
         """Apply its transpose to gradients."""
         raise NotImplementedError
+
+    def kept(self) -> tuple[Map, int]:
+        """Return a map that can go `backward` at any later time, and about its bytes."""
+        return self, SMALL + sum(getattr(each, "nbytes", 0) for each in vars(self).values())
 
 
 class Delay(Map):
@@ -100,8 +106,20 @@ class Compose(Map):
     def backward(self, carried: Carried) -> None:
         inputs, n = self._matrix.T @ carried.y, len(carried.y)
         carried.delays[self._delay] = carried.delays.get(self._delay, 0.0) + inputs[0]
-        carried.y = inputs[1 : n + 1]
+        carried.y = inputs[1 : n + 1].copy()
         carried.p += inputs[n + 1 :]
+
+
+class Impulse(Map):
+    """Adds to the state, and has a delay: both are matrices times the state and the parameters."""
+
+    def __init__(self, moves: Array, delays: Array, delay: Delay) -> None:
+        self._moves, self._delays, self._delay = moves, delays, delay
+
+    def backward(self, carried: Carried) -> None:
+        inputs = self._moves @ carried.y + self._delays * carried.delays.pop(self._delay, 0.0)
+        carried.y += inputs[: len(carried.y)]
+        carried.p += inputs[len(carried.y) :]
 
 
 class Forget(Map):

@@ -110,9 +110,19 @@ class Settle(Map):
 
     def __init__(self, slopes: Slopes, directions: Directions) -> None:
         self._point, self._directions = slopes.here(), directions
-        self._projector = slopes.projector(self._point, 1)
+        self._slopes, self._beside = slopes, Side(self._point.t, self._point.y + slopes.aside)
 
     def forward(self, carried: Carried) -> None:
+        projector = self._slopes.projector(self._beside, 0)
         for _ in range(ROUNDS):
             loads = self._directions.at(*self._point, carried.y, carried.p) + carried.inflow
-            carried.y += [*map(self._projector.onto, loads)]
+            carried.y += [*map(projector.onto, loads)]
+
+    def backward(self, carried: Carried) -> None:
+        by_y, by_p = self._directions.linearized(*self._point)
+        projector = self._slopes.projector(self._beside, 0)
+        for _ in range(ROUNDS):
+            loads = projector.onto_transposed(carried.y)
+            carried.y += by_y.T @ loads
+            carried.p += by_p.T @ loads
+            carried.inflow += loads

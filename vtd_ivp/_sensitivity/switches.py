@@ -8,7 +8,8 @@ import numpy as np
 
 from .._common import Array, quiet
 from .._trace import recording
-from .directions import Directions, irregular
+from .columns import irregular
+from .directions import Directions
 from .maps import Carried, Delay, Kick, Map
 from .slopes import Side, Slopes, failure
 

@@ -21,8 +21,10 @@ from .._problem.tolerance import Tolerance
 from .._step.diagnosis import LASTING, MATTERS
 from .._step.stepper import Stepper
 from .._trace.companions import Companion
+from .adjoint import Adjoint
 from .columns import Columns
 from .directions import Directions
+from .journal import Journal, page_of
 from .jumps import Jumps
 from .maps import Carried
 from .slopes import Side
@@ -51,9 +53,12 @@ class Tangents(Estimate):
     ----------
     limiting : bool
         Whether they have kept the last try from being accepted.
+    journal : Journal or None
+        What an adjoint needs, if they are its probes.
     """
 
     directions: Any
+    journal: Journal | None
 
     def __init__(self, stepper: Stepper, columns: Columns) -> None:
         Estimate.__init__(self)
@@ -71,6 +76,7 @@ class Tangents(Estimate):
         )
         self._polynomial: Polynomial = self._follower.polynomial
         self._trace, self._floor = problem.rhs.trace, problem.rhs.floor
+        self._adjoint: Adjoint | None = None
         self._corrector: object = None
         self._equations: object = None
         self._version, self._age, self._failures = -1, 0.0, 0
@@ -81,7 +87,8 @@ class Tangents(Estimate):
         carried.y, carried.p, carried.delays = columns.start.copy(), columns.seeds, {}
         carried.inflow.fill(0.0)
         self.directions.begin(columns)
-        self._jumps = Jumps(self._stepper, self.directions, carried, None)
+        self.journal = Journal(columns.budget) if columns.budget else None
+        self._jumps = Jumps(self._stepper, self.directions, carried, self.journal)
         self._version, self._failures, self._noisy, self._opened = -1, 0, False, False
         self._age = 0.0 if self.directions.recorded() else 1.0
         self._polynomial.allow(None)
@@ -97,12 +104,16 @@ class Tangents(Estimate):
         """Do what comes after the output at the first time, unless that has been done."""
         if not self._opened:
             self._opened = True
+            if self.journal is not None:
+                self.journal.note(None, 0)
             self._take()
             self._jumps.open()
             self._give()
 
     def leave(self, restart: Restart, events: Events) -> None:
         """Note that the run is about to restart."""
+        if self.journal is not None and restart.near is not None:
+            self.journal.pull_back(restart.before, restart.near)
         self._take()
         self._jumps.leave(restart, events)
 
@@ -110,6 +121,8 @@ class Tangents(Estimate):
         """Follow a restart; `far` is the state before the algebraic variables jumped."""
         if restart.cause == START:
             self._begin()
+        if self.journal is not None and self._floor is not None:
+            self.journal.hold(self._floor.held)
         self._jumps.arrive(restart, far, events)
         self._give()
 
@@ -203,6 +216,17 @@ class Tangents(Estimate):
                 stepper.nearest(stepper.t), *self.directions.seen(y, tangents)
             )
         self._tied = False
+        if self.journal is not None:
+            page = page_of(
+                stepper.output(), self._made, self.state(), stepper.earliest, stepper.latest
+            )
+            self.journal.write(page, self)
+
+    def adjoint(self) -> Adjoint:
+        """Return what can sweep through the journal, once the run has ended."""
+        if self._adjoint is None:
+            self._adjoint = Adjoint(self._stepper, self._follower, self.directions)
+        return self._adjoint
 
     def state(self) -> Array:
         """Return the tangents, flat."""

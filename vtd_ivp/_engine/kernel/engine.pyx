@@ -13,6 +13,7 @@ from .follower import LaneFollower
 from .interpreter import Machine, Program
 from .krylov import LaneKrylov
 from .output import evaluate
+from .retracer import LaneRetracer
 from .sparse import Fill, RealFactors
 
 

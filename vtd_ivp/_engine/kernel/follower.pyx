@@ -8,7 +8,7 @@ from ..interface cimport Corrector, Follower
 from .arrays cimport Memory, read_vector, vector_of
 from .corrector cimport LaneCorrector
 from .interpreter cimport Machine, collect
-from .lanes cimport BLOCK, WIDEST, combine, index_t, largest, mix, multiply, pattern_t
+from .lanes cimport BLOCK, WIDEST, combine, index_t, largest, mix, multiply
 from .linear cimport LaneLinear
 from .polynomial cimport LanePolynomial
 from .tables cimport Tables
@@ -18,29 +18,6 @@ import numpy as np
 
 @cython.final
 cdef class LaneFollower(Follower):
-    cdef Memory memory, lent
-    cdef LanePolynomial own, state
-    cdef LaneLinear linear
-    cdef Machine machine
-    cdef object directions, seeds
-    cdef index_t n, count
-    cdef const double *inflow  # or NULL
-    cdef const char *declared  # as in `Floor`, or NULL
-    cdef const char *held
-    # The recording's entries at all stages: those of the Jacobian, then those by `p`.
-    cdef pattern_t pattern
-    cdef double *entries
-    cdef bint recorded
-    # For each tangent, from `starts` on: the entries by `p` that it takes, their rows and weights.
-    cdef const index_t *starts
-    cdef const index_t *places
-    cdef const index_t *rows
-    cdef const double *weights
-    cdef double *moves  # the norm of each tangent's last increment
-    cdef double *residual
-    cdef double *other
-    cdef double *vector
-
     def __init__(self, problem, directions, inflow):
         self.polynomial = self.own = LanePolynomial(problem)
         self.memory, self.machine, self.directions = Memory(), Machine(), directions
