@@ -1,6 +1,7 @@
 """A slice of the campaign in `benchmarks`."""
 
 import campaign
+import campaign_derivatives
 import pytest
 from campaign_problems import FAMILIES
 
@@ -17,3 +18,9 @@ def test_no_run_is_wrong_or_fails(family):
 def test_it_notices_a_guard_that_is_missing():
     jobs = campaign.jobs(["depletion"], range(8), ["plain"])
     assert any(campaign.run(job, without="Barriers").wrong for job in jobs)
+
+
+@pytest.mark.parametrize("family", campaign_derivatives.FAMILIES)
+def test_no_derivative_is_wrong_or_fails(family):
+    errors = campaign_derivatives.run(family, 0)
+    assert not {job: each for job, each in errors.items() if not each <= campaign.WRONG}

@@ -205,3 +205,14 @@ def test_an_input_that_starts_as_a_power_is_right_or_told_of(power, jit, recwarn
         assert res.dy_dp[0, 0, -1] == pytest.approx(-(1.5**power), 1e-3)
     else:
         assert "sensitivities" in (str(recwarn[0].message) if res.success else res.message)
+
+
+@either
+@pytest.mark.parametrize("rtol", 10 ** -np.arange(3.375, 10, 0.75))
+def test_a_switch_on_an_algebraic_variable_that_its_equation_may_undo(rtol, jit):
+    def fun(t, y, p):
+        return [-y[1], y[1] - (1 if y[2] > p[0] ** 2 + t else 3) * y[0], y[2] - y[0] ** 2 - t]
+
+    model = Model(fun, mass=[1, 0, 0], jit=jit, rtol=rtol, atol=rtol / 100, max_steps=100)
+    res = model.solve((0, 2), [2, 2, 4], [0.7], t_eval=[2], sensitivities="p")
+    assert res.dy_dp[0, 0, 0] == pytest.approx(-2 * np.exp(-6) * (2 / 0.7) ** 3, max(rtol, 1e-6))

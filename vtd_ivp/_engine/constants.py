@@ -27,3 +27,5 @@ PIVOT_GROWTH = 1e5
 # The iteration for an adjoint's step ends after so many turns. If rounding stalls it, it may leave
 # this many times what was asked.
 RETRACINGS, ROUNDING_STALL = 20, 100.0
+# Its rate is taken for at least this, since a slow mode may still be hidden.
+LEAST_RATE = 0.1

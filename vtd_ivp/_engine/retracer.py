@@ -8,21 +8,20 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, quiet
-from .._linalg.layout import LinearSolverError
-from .._linalg.pattern import LayoutOutgrown
+from .._linalg.layout import Layout, LinearSolverError
 from .._problem.problem import Problem
 from .._scheme import chebyshev
 from .._scheme.arithmetic import DOUBLE
-from .constants import CENTRE, RETRACINGS, ROUNDING_STALL
+from .constants import CENTRE, LEAST_RATE, RETRACINGS, ROUNDING_STALL
 from .interface import Retracer
 
 
 class ArrayRetracer(Retracer):
-    """See `Retracer`. It takes the derivatives of `fun` from `directions`, however they are made."""
+    """See `Retracer`. It serves any engine, with the derivatives that `directions` gives."""
 
-    def __init__(self, problem: Problem, directions: Any) -> None:
+    def __init__(self, problem: Problem, directions: Any, layout: Layout) -> None:
         self._problem, self._directions = problem, directions
-        self._layout: Any = None
+        self._pattern, self._systems = layout.patterns[1], layout.systems(problem.workers)
 
     def retrace(self, page: Any, times: Array, weights: Array, carried: Any, share: float) -> bool:
         table, step, h = page.table, page.step, page.end - page.start
@@ -39,7 +38,7 @@ class ArrayRetracer(Retracer):
         try:
             with quiet():
                 multipliers = self._solve(page, pairs, load, share)
-        except (LinearSolverError, LayoutOutgrown):
+        except LinearSolverError:
             return False
         if multipliers is None:
             return False
@@ -56,16 +55,16 @@ class ArrayRetracer(Retracer):
 
     def _solve(self, page: Any, pairs: list[Any], load: Array, share: float) -> Array | None:
         problem, table, h = self._problem, page.table, page.end - page.start
-        t = page.start + CENTRE * h
-        y, t = page.step.at(np.array([t]))[0], min(max(t, page.earliest), page.latest)
-        entries, pattern = problem.jacobian.values(t, y, 0 * y), problem.jacobian.pattern
-        if self._layout is None or self._layout.patterns[1] is not pattern:
-            self._layout = problem.layout()
-            self._systems = self._layout.systems(problem.workers)
+        pattern, y = self._pattern, page.step.record[-1]
+        jacobian = pairs[np.argmin(abs(table.nodes - CENTRE))][0]
+        entries = np.asarray(
+            jacobian[pattern.rows, pattern.columns] if pattern.size else []
+        ).ravel()
         shifts, forward, backward = table.decoupling.halved()
-        self._systems.factor(shifts, h, problem.mass.values, entries, (t, y))
-        sizes = problem.tolerance.scale(y, y) + problem.tolerance.rtol * page.reach()
-        rows = np.array([problem.mass.bound(sizes), pattern.matrix(abs(entries)) @ sizes])
+        self._systems.factor(shifts, h, problem.mass.values, entries, None)
+        sizes = abs(page.probes.reshape(-1, len(y))) * problem.tolerance.rtol
+        sizes = (sizes + problem.tolerance.scale(y, y)).T
+        rows = np.hstack([problem.mass.bound(sizes), pattern.matrix(abs(entries)) @ sizes]).T
         multipliers, before = np.zeros_like(load), inf
         for turn in range(RETRACINGS):
             residual = load - self._times_mass(table.slopes.T @ multipliers)
@@ -78,7 +77,7 @@ class ArrayRetracer(Retracer):
                 rows @ abs(change).max(axis=0) / (rows @ abs(multipliers).max(axis=0) + DOUBLE.tiny)
             )
             size, rate = size.max(), size.max() / before
-            if size == 0 or (turn and size * rate <= share * (1 - rate)):
+            if size == 0 or (turn and size * max(rate, LEAST_RATE) <= share * (1 - rate)):
                 return multipliers
             if turn > 1 and not rate < 1:
                 break

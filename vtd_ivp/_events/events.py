@@ -14,7 +14,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import nan
 
-from .._common import Array
 from .._control.controller import Controller
 from .._step.stepper import Stepper
 from .._trace.trace import Trace
@@ -342,8 +341,9 @@ class Events:
         polynomial.clip(source.high)
         self._leap_with(source.high, restart)
 
-    def leap_to(self, end: float, y: Array, cause: int) -> None:
+    def leap_to(self, end: float, restart: Restart) -> None:
         """Leap along a straight line to a state that has been found by other means."""
-        self._stepper.draw_line(end, y)
+        assert restart.y is not None
+        self._stepper.draw_line(end, restart.y)
         self._aim = nan
-        self._leap_with(end, Restart(cause, y))
+        self._leap_with(end, restart)

@@ -147,8 +147,8 @@ class Model:
         ------
         ValueError
             For a wrong shape, a value that is not finite or an unknown option; and for
-            `sensitivities` or `adjoint` with a complex state, ``k > 0``, a variant of the method, a varying
-            mass matrix, an index above 1, a fixed mesh or Krylov solves.
+            `sensitivities` or `adjoint` with a complex state, ``k > 0``, a variant of the method,
+            a varying mass matrix, an index above 1, a fixed mesh or Krylov solves.
         """
         task = self._task(
             t_span, y0, p, 1, t_eval, dense_output, events, sensitivities, wrt, options, adjoint
@@ -326,10 +326,10 @@ class Model:
             raise ValueError(f"`adjoint` must be True or False, but is {adjoint!r:.80}.")
         if adjoint and sensitivities:
             raise request.unsupported("`sensitivities` in the same solve", True)
-        wrt = inputs.read_wrt(wrt, form, kinds[0] or adjoint)
+        wrt = inputs.read_wrt(wrt, form, kinds[0] or bool(adjoint))
         y0, origin = inputs.read_start(y0, p, form, wrt, axes)
         if (sensitivities or adjoint) and y0.dtype.kind == "c":
-            raise request.unsupported("a complex state", adjoint)
+            raise request.unsupported("a complex state", bool(adjoint))
         times = None if t_eval is None else request.read_times(t_eval, t0, bound)
         events = None if events is None else request.read_events(events)
         derivatives = kinds, wrt, origin, None, pullback.BUDGET if adjoint else 0.0

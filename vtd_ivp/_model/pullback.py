@@ -23,7 +23,7 @@ STRAYED = 1000.0
 
 
 class Pullback:
-    """The method `pullback` of a result. It has the engine of that solve to itself while it lives."""
+    """The method `pullback` of a result. While it lives, it has the engine of that solve."""
 
     def __init__(self, solver: Solver, task: Task, settings: Settings, outcome: Outcome) -> None:
         self._solver, self._task, self._settings, self._outcome = solver, task, settings, outcome
@@ -70,10 +70,16 @@ class Pullback:
             with self._lock:
                 _sweep(outcome, self._times, weights, carried)
         origin = outcome.driver.origin
-        return carried.p if origin is None else carried.p + origin.T @ carried.y, carried.y
+        dp = carried.p if origin is None else carried.p + origin.T @ carried.y
+        if journal is not None and journal.singular:
+            zeros = task.y0 == 0
+            carried.y[zeros] = np.nan
+            if origin is not None:
+                dp[abs(origin).T @ zeros > 0] = np.nan
+        return dp, carried.y
 
     def _replay(self, checkpoints: list[Any], weights: Array, carried: Carried) -> None:
-        """Run each stretch again, the last first. Each is a solve of its own, with its own steps."""
+        """Run each stretch again, the last first. Each is a solve with steps of its own."""
         driver, times = self._outcome.driver, self._times
         assert driver.columns is not None
         seeds, direction = driver.columns.seeds, np.sign(self._task.bound - self._task.t0)

@@ -194,7 +194,7 @@ class Solver:
             driver.events = Roots(roots, task.events)
         if task.differentiates():
             driver.origin = _origin(task, companions)
-            columns, sizes = _columns(self.fun, task, companions, driver.origin)
+            columns, sizes = _columns(self.fun, task, companions, driver.origin, settings)
             driver.expect(columns, sizes)
         agenda = _agenda(task, companions)
         if agenda is not None:
@@ -222,7 +222,9 @@ def _origin(task: Task, companions: Companions) -> Any:
     return linearized(start, 0.0, NO_STATE, NO_STATE, task.wrt)[:, 1:]
 
 
-def _columns(fun: Any, task: Task, companions: Companions, origin: Any) -> tuple[Columns, Array]:
+def _columns(
+    fun: Any, task: Task, companions: Companions, origin: Any, settings: Settings
+) -> tuple[Columns, Array]:
     """Return the directions that a task asks for, and their lengths."""
     function = Companion("`fun`", fun, companions)
     if isinstance(fun, Native) and task.p is not None:
@@ -232,7 +234,8 @@ def _columns(fun: Any, task: Task, companions: Companions, origin: Any) -> tuple
         seeds, start, sizes = task.tangents
         return Columns(function, task.wrt, seeds, start, task.budget), sizes
     if task.budget:
-        return probes(function, task.wrt, task.y0, origin, task.budget), NO_STATE
+        small = settings.tolerance.typical(0 * task.y0)
+        return probes(function, task.wrt, task.y0, origin, small, task.budget), NO_STATE
     dense = origin.toarray() if sparse.issparse(origin) else origin
     return each_alone(function, task.wrt, task.y0, dense, task.kinds[1])
 

@@ -15,6 +15,7 @@ from .._control.guard import Guard
 from .._dae import starts
 from .._dae.short_steps import ShortSteps
 from .._events.events import Events
+from .._events.rebound import second_leap
 from .._events.restart import JUMP, KINK, MOVE, SHIFT, START, Restart
 from .._linalg.pattern import LayoutOutgrown
 from .._sensitivity.tangents import Tangents
@@ -75,6 +76,7 @@ class Integrator:
         """Go on from a time and state, without the history that the cause makes void."""
         stepper, controller, cause = self.stepper, self.controller, restart.cause
         problem, actions, old = stepper.problem, self.events.actions, None
+        again: Any = None
         if cause < MOVE:
             old = stepper.polynomial.state() if self._singular else None
             self._leave(restart)
@@ -92,6 +94,9 @@ class Integrator:
         ):
             # Variables of higher index jump at a mere kink, and a leap ends off the constraints.
             y, cause = starts.restarted_state(stepper, self.events.stops.time, y, y - old), JUMP
+            if restart.cause == JUMP and restart.near is not None and not self._higher:
+                again = second_leap(stepper, restart, y, self.events.stops.time)
+                restart.before = restart.before if again is None else nan
         if cause < MOVE or self._singular:
             stepper.restart(t, y, cause == KINK)
         if actions is not None and cause >= MOVE:
@@ -109,6 +114,8 @@ class Integrator:
             self.tangents.arrive(restart, far, self.events)
             if self._singular:  # their pattern may have grown
                 stepper.restart(t, y, True)
+        if again is not None:
+            self.events.leap_to(again[0], again[1])
 
     def _leave(self, restart: Restart) -> None:
         """Take a last look at the old state, and then do what is to change it."""
@@ -257,7 +264,7 @@ class Integrator:
         """Help a DAE in ways that no shorter step does; tell whether this one is then made."""
         drift = self._drift(abs(end - self.stepper.t), self.events.stops.time)
         if drift is not None:
-            self.events.leap_to(drift[0], drift[1], JUMP)
+            self.events.leap_to(drift[0], Restart(JUMP, drift[1]))
             self.controller.size = STREAK * abs(drift[0] - self.stepper.t)
             return True
         y = starts.reprojected_state(self.stepper) if self._tries % STREAK == 0 else None
@@ -299,6 +306,6 @@ class Integrator:
             raise StepFailure("The sensitivities cannot follow a change as fast as the one here.")
         if y is None:
             raise self.progress.too_small(self._trouble)
-        self.events.leap_to(end, y, SHIFT)
+        self.events.leap_to(end, Restart(SHIFT, y))
         controller.size = 2 * spacing
         return False

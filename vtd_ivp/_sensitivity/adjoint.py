@@ -19,8 +19,9 @@ from .._step.stepper import Stepper
 from .journal import Journal, Page
 from .maps import Carried, Map
 
-# The iteration in a step may leave this share of `rtol`.
-SHARE = 0.1
+# The iterations of all steps together may leave this share of `rtol`.
+SHARE = 0.5
+ROUNDINGS = 100.0  # but no fewer in each
 # A step on which it fails is halved, this many times at most.
 HALVINGS = 12
 
@@ -30,9 +31,7 @@ class Adjoint:
 
     def __init__(self, stepper: Stepper, follower: Follower, directions: Any) -> None:
         self._stepper, self._follower, self._directions = stepper, follower, directions
-        self._slow: Retracer = ArrayRetracer(stepper.problem, directions)
         self._quick: Retracer | None = quick_retracer(stepper.problem, follower)
-        self._share: float = max(SHARE * stepper.problem.tolerance.tightest, 10 * EPS)
 
     def _follow(self) -> None:
         stepper, recorded = self._stepper, self._directions.recorded()
@@ -53,7 +52,10 @@ class Adjoint:
         `weights` has a row for each of the sorted `times`.
         """
         state, count = self._stepper.state, len(times)
+        rtol = self._stepper.problem.tolerance.tightest
+        self._share: float = max(SHARE * rtol / len(journal.entries), ROUNDINGS * EPS)
         self._moments: list[float] = times.tolist()
+        self._slow: Retracer | None = None
         self._follow()
         try:
             for entry in reversed(journal.entries):
@@ -84,6 +86,8 @@ class Adjoint:
                 stepper.set_degree(page.table.r)
             if self._quick.retrace(page, own, rows, carried, self._share):
                 return first
+        if self._slow is None:
+            self._slow = ArrayRetracer(stepper.problem, self._directions, stepper.layout)
         if self._slow.retrace(page, own, rows, carried, self._share):
             return first
         middle = (page.start + page.end) / 2

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._common import Array
@@ -25,12 +27,14 @@ class Columns:
         For each direction, the move of those parameters and that of the initial state.
     budget : float
         If positive, they are probes for an adjoint, whose journal may take so many bytes.
+    zeros : ndarray
+        The components that the last probe moves away from zero.
     """
 
     def __init__(
         self, fun: Companion, wrt: tuple[int, ...], seeds: Array, start: Array, budget: float = 0.0
     ) -> None:
-        self.budget = budget
+        self.budget, self.zeros = budget, np.zeros(start.shape[1], bool)
         self.fun, self.wrt, self.seeds, self.start = fun, wrt, seeds, start
         self.count, self.n = start.shape
 
@@ -58,23 +62,28 @@ def each_alone(
     return Columns(fun, wrt, np.eye(len(sizes), m) * lengths, start * lengths), sizes
 
 
-def probes(fun: Companion, wrt: tuple[int, ...], y0: Array, dy0_dp: Any, budget: float) -> Columns:
+def probes(
+    fun: Companion, wrt: tuple[int, ...], y0: Array, dy0_dp: Any, small: Array, budget: float
+) -> Columns:
     """Return mixtures of all directions, whose errors stand for theirs (Kenney and Laub 1994).
 
     Values of zero get one of their own, since their lengths are guesses that might drown the rest.
+    For components those are `small`, the sizes from which `rtol` counts.
     """
     values, m = np.concatenate([fun.p[list(wrt)], y0]), len(wrt)
     mixture = irregular(len(values))
     mixture = (mixture + np.copysign(1, mixture)) / 2
-    moves = mixture * np.array([abs(values), values == 0])
+    moves = mixture * np.array([abs(values), (values == 0) * np.append(np.ones(m), small)])
     moves = moves[moves.any(axis=1)]
     seeds, start = moves[:, :m], moves[:, m:]
     start = start if dy0_dp is None else start + (dy0_dp @ seeds.T).T
-    return Columns(fun, wrt, seeds, start, budget)
+    columns = Columns(fun, wrt, seeds, start, budget)
+    columns.zeros = y0 == 0
+    return columns
 
 
 def units(columns: Columns, typical: Array) -> tuple[Array, Array, Array]:
-    """Return the tangents and seeds of a direction for each component and parameter, and lengths."""
+    """Return tangents, seeds and lengths: a direction for each component and parameter."""
     lengths = np.append(typical, sizes_of(columns.fun.p[list(columns.wrt)]))
     moves = np.diag(lengths)
     return moves[:, : columns.n], moves[:, columns.n :], lengths

@@ -13,7 +13,7 @@ from .._problem.problem import Problem
 from .._trace import recording
 from .._trace.companions import Companion
 from .columns import Columns, irregular, sizes_of, units
-from .quotients import OTHER, SPREAD, WIDEST, best_step, quotient
+from .quotients import JUMPS, OTHER, SPREAD, STEEP, WIDEST, best_step, quotient
 
 # Differences move some component by at least this share of the largest.
 LEAST_SPREAD = 1e-9
@@ -37,6 +37,8 @@ class Directions:
     ----------
     differenced : bool
         Whether the last call of `at` has taken differences.
+    steep : bool
+        Set whenever they meet a slope that is not finite.
     """
 
     def __init__(self, problem: Problem, columns: Columns) -> None:
@@ -47,6 +49,7 @@ class Directions:
         """Start a run."""
         self.columns, self._places = columns, list(columns.wrt)
         self._gains, self._noise = np.ones(columns.count), np.zeros(columns.n)
+        self.steep = False
         self._warned, self._units, self._uses = False, self, 0
 
     def recorded(self) -> Any:
@@ -105,9 +108,10 @@ class Directions:
             if not (tangent.any() or seed.any()):
                 rows.append(0 * base)
                 continue
-            row, jumps = quotient(partial(self._change, t, y, base, tangent, seed), step, noise)
+            row, kind = quotient(partial(self._change, t, y, base, tangent, seed), step, noise)
             rows.append(row)
-            if jumps:
+            self.steep = self.steep or kind == STEEP
+            if kind == JUMPS:
                 self.doubt()
         return np.array(rows)
 
@@ -247,7 +251,7 @@ def _differenced(
     for column, place in enumerate([*range(1 + n), *(1 + n + j for j in wrt)]):
         along, size = partial(change, place), sizes[place]
         step = best_step(along, SPREAD * size, WIDEST * max(size, 1), 1.0)
-        matrix[:, column], jumps = quotient(along, step, CURVED * abs(base))
-        if jumps:
+        matrix[:, column], kind = quotient(along, step, CURVED * abs(base))
+        if kind == JUMPS:
             warn(BRANCH.format(function.name))
     return matrix

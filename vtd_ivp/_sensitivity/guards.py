@@ -66,13 +66,15 @@ class Steep(Guard):
                 break
             if len(bends) >= halvings and bends[-1] < LEFT * max(bends):
                 break
+            if 1 < len(bends) <= halvings and min(three) > LEFT * bends[-1]:  # rounding, or smooth
+                break
             low, width = low + three.index(bends[-1]) * width / 4, width / 2
             if len(bends) == halvings:
                 share = low or width
         if share == 1:
             return 1.0
         thinnest = THINNEST[self._directions.differenced] * abs(end)
-        if self._controller.resolution() < width * abs(h) < thinnest:
+        if LASTING * self._controller.resolution() < width * abs(h) < thinnest:
             self._directions.doubt(STEEP.format(stepper.t + low * h))
         return 0.0 if events.explain(end, True) else share
 

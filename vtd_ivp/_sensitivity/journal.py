@@ -12,6 +12,8 @@ from .._output.interpolant import Step
 
 # A page costs about this many bytes beside its arrays.
 PAGE_BYTES = 600
+# A step keeps this share of its way clear of a kink that was found from the values of `fun`.
+CLEAR = 1e-3
 
 
 class Page:
@@ -35,10 +37,6 @@ class Page:
     table: Any
     near: Any
     probes: Array
-
-    def reach(self) -> Array:
-        """Return how far the tangents move each component."""
-        return abs(self.probes.reshape(-1, self.step.record.shape[1])).sum(axis=0)
 
     def part(self, start: float, end: float) -> Page:
         """Return a part of it."""
@@ -65,12 +63,15 @@ class Journal:
         were held before a change.
     checkpoints : list of tuple
         Times with their states and tangents. Each lies inside a step, clear of all jumps.
+    singular : bool
+        Whether the derivatives by initial values of zero have been given up.
     """
 
     def __init__(self, budget: float) -> None:
         self._budget, self._used, self._size = budget, 0.0, 0.0
         self.entries: list[Any] = []
         self.checkpoints: list[tuple[float, Array, Array]] = []
+        self.singular = False
         self.held: Array | None = None
 
     def note(self, entry: Any, size: float) -> None:
@@ -96,11 +97,12 @@ class Journal:
                 self.checkpoints.append((middle.item(), point[0], point[1]))
                 self.entries, self._used = [], 0.0
 
-    def pull_back(self, time: float, y: Array) -> None:
-        """Have the last step see only the near side of the switch that it has passed."""
+    def pull_back(self, time: float, y: Array, rough: bool) -> None:
+        """Have the last step see only the near side of a switch, whose place may be `rough`."""
         if self.entries and type(self.entries[-1]) is Page:
             page: Page = self.entries[-1]
-            page.near = y.copy()
+            page.near = y - rough * CLEAR * (y - page.step.record[-2])
+            time -= rough * CLEAR * (time - page.start)
             if page.end > page.start:
                 page.latest = time
             else:

@@ -22,6 +22,7 @@ SPREAD, WIDEST = 6e-6, 2e-4
 RATIO, SHORTER = 30.0, 5
 # A function is straight over a step if it bends by less than this share of its change.
 STRAIGHT = 1e-3
+SMOOTH, STEEP, JUMPS = range(3)  # the second has no finite slope
 OTHER = 0.731  # the share of a step that has other rounding errors
 
 
@@ -32,8 +33,8 @@ def _one_side(change: Change, step: float) -> tuple[Array, Array, Array]:
         return (4 * near - far) / (2 * step), abs(far - 2 * near), abs(far)
 
 
-def quotient(change: Change, step: float, noise: Array | float) -> tuple[Array, bool]:
-    """Return the derivative, and whether the function jumps just here, to both sides.
+def quotient(change: Change, step: float, noise: Array | float) -> tuple[Array, int]:
+    """Return the derivative, and how the function behaves just here.
 
     An entry that bends by more than its `noise` is taken from the other side or a shorter step.
     """
@@ -41,7 +42,7 @@ def quotient(change: Change, step: float, noise: Array | float) -> tuple[Array, 
     with quiet():
         bent = ~(bend <= STRAIGHT * size + noise)
     if not bent.any():
-        return slope, False
+        return slope, SMOOTH
     error = np.nan_to_num(bend / step, nan=np.inf)
     for turn in range(1, 2 * SHORTER + 2):
         other = step * (-1) ** turn / RATIO ** (turn // 2)
@@ -56,10 +57,10 @@ def quotient(change: Change, step: float, noise: Array | float) -> tuple[Array, 
             )
         bent &= ~(better & straight) & ~(size <= noise)
         if not bent.any():
-            return slope, False
+            return slope, SMOOTH
     with quiet():  # a jump is as high over the shortest step as over the first
         jumps = bent & (abs(size - first[2]) <= first[2] / 2)
-    return np.where(jumps, 0.0, slope), bool(jumps.any())
+    return np.where(jumps, 0.0, slope), JUMPS if jumps.any() else STEEP
 
 
 def best_step(change: Change, step: float, widest: float, weights: Array | float) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import Array, quiet
+from .._common import EPS, Array, quiet
 from .._control.estimate import Estimate
 from .._engine.backend import make_follower
 from .._engine.constants import NOISE_ALLOWED
@@ -33,11 +33,16 @@ from .slopes import Side
 # within the second.
 ENOUGH, STALLED = 0.02, 0.3
 MAX_ITERATIONS = 10
+# The probes of an adjoint may have so many tolerances: a gradient sums errors of either sign.
+SLACK = 10.0
 # A step on which it fails is rejected as if for this error.
 DIVERGED = 10.0
 # Rounding errors that do not matter are measured again after so many tries, or with differences
-# after so many. A try that fails counts for this share of them.
-LONG_RUN, SHORT_RUN, FAILURE = 512.0, 24.0, 0.1
+# after so many. Failures in a row count for this many times their cube.
+LONG_RUN, SHORT_RUN, FAILURE = 512.0, 24.0, 2.0
+# In a DAE no shorter step lessens them, so they count this many times, to stay below what the
+# controller aims at.
+ALGEBRAIC = 10.0
 # They spoil a tangent if they are this share of it, and of the state, in one step.
 SPOILT = 1e-3
 NOISY = (
@@ -66,9 +71,9 @@ class Tangents(Estimate):
         self._stepper, self.columns, given = stepper, columns, problem.tolerance
         self.directions = Directions(problem, columns)
         rhs = RightHandSide(columns.fun, count * columns.n, problem.rhs.dtype, False, problem.stats)
-        tolerance = Tolerance(
-            np.tile(given.rtol, count), np.tile(given.atol, count), given.tightest
-        )
+        slack = SLACK if columns.budget else 1.0
+        rtol, atol = np.tile(slack * given.rtol, count), np.tile(slack * given.atol, count)
+        tolerance = Tolerance(rtol, atol, given.tightest)
         self._problem = problem._replace(rhs=rhs, tolerance=tolerance, state=rhs.state)
         self._carried = Carried(columns.start, columns.seeds)
         self._follower: Follower = make_follower(
@@ -76,6 +81,7 @@ class Tangents(Estimate):
         )
         self._polynomial: Polynomial = self._follower.polynomial
         self._trace, self._floor = problem.rhs.trace, problem.rhs.floor
+        self._faint: float = EPS**0.5 * given.atol.min()
         self._adjoint: Adjoint | None = None
         self._corrector: object = None
         self._equations: object = None
@@ -113,7 +119,7 @@ class Tangents(Estimate):
     def leave(self, restart: Restart, events: Events) -> None:
         """Note that the run is about to restart."""
         if self.journal is not None and restart.near is not None:
-            self.journal.pull_back(restart.before, restart.near)
+            self.journal.pull_back(restart.before, restart.near, not self.directions.recorded())
         self._take()
         self._jumps.leave(restart, events)
 
@@ -147,10 +153,24 @@ class Tangents(Estimate):
         self._follower.prepare()
         error = self.joined(error, self._polynomial, self._fresh) if self._solve() else DIVERGED
         self.limiting = not error <= 1
-        self._failures = self._failures + 1 if self.limiting else 0
+        if self.directions.steep and self.journal is not None and self._forsake_zeros(self.journal):
+            return DIVERGED
+        layer = self._fresh and not self.directions.differenced  # which is no sign of rounding
+        self._failures = self._failures + 1 if self.limiting and not layer else 0
         usual = SHORT_RUN if self.directions.differenced else LONG_RUN
-        self._age += 1 / (LASTING if self._noisy else usual) + FAILURE * self._failures**2
+        self._age += 1 / (LASTING if self._noisy else usual) + FAILURE * self._failures**3 / usual
         return error
+
+    def _forsake_zeros(self, journal: Journal) -> bool:
+        """Drop the probe of the components that were zero, if they rest under an infinite slope."""
+        self.directions.steep = False
+        faint = abs(self._stepper.polynomial.at(1.0)) <= self._faint
+        if journal.singular or not (faint & self.columns.zeros).any():
+            return False
+        self._take()
+        self._carried.y[-1], journal.singular = 0, True
+        self._give()
+        return True
 
     def _predict(self, t: float, end: float) -> None:
         self._keep_up()
@@ -183,6 +203,8 @@ class Tangents(Estimate):
         noise = np.zeros_like(tangents)
         for j in np.flatnonzero(samples.any(axis=(0, 2))):
             noise[j] = stepper.corrector.spread(samples[turns, j])
+        if stepper.problem.mass.singular:
+            noise *= ALGEBRAIC
         self._polynomial.allow(None)
         self._polynomial.predict(stepper.t, stepper.tried)
         with quiet():

@@ -39,6 +39,11 @@ class RecordedJacobian(DifferencedJacobian):
             if outputs[-1] == 1 and np.isfinite(outputs).all():
                 self.rhs.stats.njev += 1
                 return outputs[:-1]
+            # An infinite slope by a component that rests at zero would become a pivot, and
+            # rounding would then move that component.
+            rows, columns = self.pattern.rows, self.pattern.columns
+            dropped = ~np.isfinite(outputs[:-1]) & (y[columns] == 0) & (rows != columns)
+            return np.where(dropped, 0.0, super()._entries(t, y, change))
         return super()._entries(t, y, change)
 
     def _catch_up(self) -> None:

@@ -1,7 +1,7 @@
 """Where the kernel gets its Jacobians from."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, sqrt, isfinite
 
 from .arrays cimport as_time, read_exact, read_vector, vector_of
 from .functions cimport excuse
@@ -173,7 +173,7 @@ cdef class Recorded(Source):
                      double *out) except -1:
         cdef const char *declared = self.polynomial.declared
         cdef const char *held = self.polynomial.held
-        cdef index_t n = self.pattern.n, c, e
+        cdef index_t n = self.pattern.n, c, e, column
         cdef bint finite
         if self.machine.program is None:
             return Source.entries(self, t, y, change, stride, out)
@@ -189,7 +189,13 @@ cdef class Recorded(Source):
         if not finite or self.machine.output(self.pattern.size)[0] != 1:
             if self.differences is None:
                 self.differences = Differences(self.jacobian, self.function, self.polynomial)
-            return self.differences.entries(t, y, change, stride, out)
+            self.differences.entries(t, y, change, stride, out)
+            for c in range(n):
+                for e in range(self.pattern.starts[c], self.pattern.starts[c + 1]):
+                    column = row_columns(&self.pattern, c)[e - self.pattern.starts[c]]
+                    if column != c and y[column] == 0 and not isfinite(self.machine.output(e)[0]):
+                        out[e] = 0
+            return 0
         self.stats.njev += 1
         for c in range(n if declared else 0):
             for e in range(self.pattern.starts[c + 1] - self.pattern.starts[c]):

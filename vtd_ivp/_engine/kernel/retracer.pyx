@@ -23,7 +23,7 @@ cdef extern from "transposed.h" nogil:
                         double factor, const double *source, double *out, int width)
 
 cdef double CENTRE = constants.CENTRE, ROUNDING_STALL = constants.ROUNDING_STALL
-cdef double TINY = DOUBLE.tiny
+cdef double TINY = DOUBLE.tiny, LEAST_RATE = constants.LEAST_RATE
 cdef int RETRACINGS = constants.RETRACINGS
 
 
@@ -52,9 +52,7 @@ cdef class LaneRetracer(Retracer):
     cdef double *multipliers
     cdef double *residual
     cdef double *other
-    # Vectors: what a multiplier meets of M and of J, and room.
-    cdef double *inertia
-    cdef double *stiffness
+    cdef double *rows  # for each probe, the sizes of its terms with M and with J in each equation
     cdef double *a
     cdef double *b
 
@@ -64,7 +62,7 @@ cdef class LaneRetracer(Retracer):
         self.memory, self.follower, self.n = memory, follower, n
         self.load, self.multipliers = memory.doubles(n * WIDEST), memory.doubles(n * WIDEST)
         self.residual, self.other = memory.doubles(n * WIDEST), memory.doubles(n * WIDEST)
-        self.inertia, self.stiffness = memory.doubles(n), memory.doubles(n)
+        self.rows = memory.doubles(2 * n * follower.count)
         self.a, self.b = memory.doubles(n), memory.doubles(n)
 
     cpdef follow(self, recorded, pattern):
@@ -141,12 +139,11 @@ cdef class LaneRetracer(Retracer):
     cdef int weigh(self, probes) except -1:
         cdef const double *values = data_of(probes)
         cdef index_t n = self.n, c, j
-        memcpy(self.a, self.state.scale, n * sizeof(double))
         for j in range(self.follower.count):
             for c in range(n):
-                self.a[c] += self.state.rtol[c] * fabs(values[j * n + c])
-        self.linear.mass_bound(self.a, self.inertia)
-        self.linear.jacobian_bound(self.a, self.stiffness)
+                self.a[c] = self.state.scale[c] + self.state.rtol[c] * fabs(values[j * n + c])
+            self.linear.mass_bound(self.a, self.rows + 2 * j * n)
+            self.linear.jacobian_bound(self.a, self.rows + (2 * j + 1) * n)
         return 0
 
     cdef void write_residual(self) noexcept:
@@ -170,8 +167,8 @@ cdef class LaneRetracer(Retracer):
         """Improve the multipliers, and return the share by which they have changed."""
         cdef const index_t *rank = self.linear.systems.rank
         cdef int width = self.table.width
-        cdef index_t n = self.n, c
-        cdef double moved = 0, size = TINY, strained = 0, strain = TINY
+        cdef index_t n = self.n, c, j
+        cdef double moved, size, share = 0
         mix(n, self.table.stages, self.forward, self.residual, width, NULL, self.other, width, rank)
         if not self.linear.systems.solve_transposed(self.other):
             return INFINITY
@@ -180,12 +177,13 @@ cdef class LaneRetracer(Retracer):
             return INFINITY
         largest(n, self.residual, NULL, self.ones, width, self.a)
         largest(n, self.multipliers, NULL, self.ones, width, self.b)
-        for c in range(n):
-            moved += self.inertia[c] * self.a[c]
-            size += self.inertia[c] * self.b[c]
-            strained += self.stiffness[c] * self.a[c]
-            strain += self.stiffness[c] * self.b[c]
-        return max(moved / size, strained / strain)
+        for j in range(2 * self.follower.count):
+            moved, size = 0, TINY
+            for c in range(n):
+                moved += self.rows[j * n + c] * self.a[c]
+                size += self.rows[j * n + c] * self.b[c]
+            share = max(share, moved / size)
+        return share
 
     cdef int solve(self, double share) except -1:
         cdef index_t count = self.n * self.table.width
@@ -196,7 +194,7 @@ cdef class LaneRetracer(Retracer):
         for turn in range(RETRACINGS):
             size = self.iterate()
             rate = size / before
-            if size == 0 or (turn and size * rate <= share * (1 - rate)):
+            if size == 0 or (turn and size * max(rate, LEAST_RATE) <= share * (1 - rate)):
                 return 1
             if not size < INFINITY or (turn > 1 and not rate < 1):
                 break

@@ -1,0 +1,44 @@
+"""Getting past a switch on an algebraic variable, which may be undone when that is found anew."""
+
+from __future__ import annotations
+
+from math import ulp
+
+import numpy as np
+
+from .._common import Array, quiet
+from .._step.stepper import Stepper
+from .restart import JUMP, Restart
+
+LONGER = 4.0
+
+
+def second_leap(
+    stepper: Stepper, first: Restart, y: Array, stop: float
+) -> tuple[float, Restart] | None:
+    """Return the end and the restart of another leap, if the consistent `y` has fallen back.
+
+    It goes along the tangent from `y`, which keeps to the algebraic equations.
+    """
+    rhs, t, far = stepper.problem.rhs, stepper.t, first.y
+    scale = stepper.problem.tolerance.scale(y, y)
+    if far is None or first.near is None or (abs(y - far) > scale).any():
+        return None
+    before, after = rhs(first.before, first.near), rhs(stepper.nearest(t), far)
+    row = np.argmax(abs(after - before))
+
+    def beyond(move: float) -> bool:
+        value = rhs(stepper.nearest(t + move), y + move * slope)[row]
+        return bool(abs(value - after[row]) <= abs(value - before[row]))
+
+    slope, move = rhs.inward(stepper.output().slope(1.0)), stepper.state.direction * ulp(t)
+    with quiet():
+        if beyond(0.0):
+            return None
+        while (abs(move * slope) <= scale).all() and abs(2 * move) < abs(stop - t):
+            if beyond(move):
+                restart = Restart(JUMP, y + 2 * move * slope)
+                restart.before, restart.near = t, y
+                return t + 2 * move, restart
+            move *= LONGER
+    return None
