@@ -15,7 +15,7 @@ from .._problem.problem import Problem
 # A direction is suspect if its products with M and J cancel to this share of their rows, which
 # allows for a Jacobian from differences.
 SUSPECT = 1e-5
-REFINEMENTS = 4
+REFINEMENTS = 2
 # Then it must cancel in `fun` itself to this share, once its entries below NOISE are dropped.
 CANCELLED, NOISE = 100 * EPS, 1e-8
 
@@ -31,7 +31,8 @@ def floating_components(
     vector = solve(probe.astype(y.dtype))
     if not 1 / SUSPECT < abs(vector).max() < np.inf:
         return ""
-    vector = _unit(vector)
+    largest = np.argmax(abs(vector))
+    vector = first = vector / vector[largest]
     for (pattern, values), size in zip(matrices, sizes, strict=True):
         if (abs(pattern.product(values)(vector)) > SUSPECT * size).any():
             return ""
@@ -40,9 +41,10 @@ def floating_components(
     def effects(vector: Array) -> tuple[Array, Array]:
         return mass.times(vector), (rhs(t, y + length * vector) - base) / length
 
-    for _ in range(REFINEMENTS):  # residual inverse iteration (Neumaier, SINUM 22, 1985)
+    for _ in range(REFINEMENTS):  # by simplified Newton, with the largest entry held at 1
         inertia, load = effects(vector)
-        vector = _unit(vector - solve(inertia - step * load))
+        change = solve(inertia - step * load)
+        vector = vector - (change - change[largest] * first)
         if not np.isfinite(vector).all():
             return ""
     vector[abs(vector) < NOISE] = 0
@@ -54,7 +56,3 @@ def floating_components(
             return ""
     found = np.flatnonzero(vector) // (1 + rhs.split)
     return f"components from {found[0]} to {found[-1]}"
-
-
-def _unit(vector: Array) -> Array:
-    return vector / vector[np.argmax(abs(vector))]

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from .layout import SMALL_WORK
 from .pattern import Pattern
 
 # Rough times in microseconds for one shift, fitted to grids in two and three dimensions. With a
@@ -56,15 +57,15 @@ class Budget:
         Whether to begin by iterating.
     """
 
-    def __init__(self, patterns: Sequence[Pattern], in_lanes: bool) -> None:
-        n, front = patterns[0].n, float(widest_front(patterns))
+    def __init__(self, patterns: Sequence[Pattern], front: float, in_lanes: bool) -> None:
+        n = patterns[0].n
         fill = FILL_PER_SQUARE * front**2 + FILL_PER_LEVEL * n * log2(front + 1)
         per_entry, per_unknown = ITERATION[in_lanes]
         iteration = (per_entry * sum(p.size for p in patterns) + per_unknown * n) / SHIFTS
         self._factors = (PER_CUBE * front**3 + PER_FILL * fill) / iteration
         self._per_solve = SOLVE * fill / iteration + self._factors / SOLVES_PER_FACTORS
         self._credit = CREDIT * self._factors
-        self.promising = self._per_solve >= WORTH_TRYING
+        self.promising = self._per_solve >= WORTH_TRYING and n * front**2 > SMALL_WORK
 
     @property
     def allowed(self) -> float:

@@ -11,11 +11,11 @@ import numpy as np
 
 from .. import _compiled
 from .._common import Array
-from .budget import Budget
+from .budget import Budget, widest_front
 from .choice import choose_layout
 from .gmres import Gmres
 from .iterations import MOST_ITERATIONS, KrylovSystems
-from .layout import Layout, LinearSolverError, pivoting_layout
+from .layout import Layout, LinearSolverError
 from .pattern import Pattern
 from .preconditioner import Preconditioner
 from .workers import Solve
@@ -50,6 +50,7 @@ class Plan:
     ) -> None:
         self.mass, self.stats, self.ranks = mass, mass.rhs.stats, mass.rhs.ranks
         self.size, self.point = size, point
+        self._fronts: dict[tuple[Pattern, ...], float] = {}
         self._first = jacobian.pattern, jacobian.initial  # whose zeros may be stored
         self.required, self.abandoned = required, False
         self.preconditioner = preconditioner
@@ -60,13 +61,18 @@ class Plan:
             return KrylovLayout(patterns, self, None)
         if self.abandoned or any(p.dense for p in patterns) or self._few_operations(patterns):
             return choose_layout(patterns)
-        pattern, entries = self._first if patterns[-1] is self._first[0] else (patterns[-1], None)
-        if self.mass.singular and not self.mass.only_prescribes(pattern, entries):
-            return choose_layout(patterns)  # a residual does not bound the error
-        budget = Budget(patterns, _compiled.kernel is not None)
-        if budget.promising and pivoting_layout(patterns).name == "sparse":
+        key = tuple(patterns)
+        if key not in self._fronts:
+            self._fronts[key] = float(widest_front(patterns))
+        budget = Budget(patterns, self._fronts[key], _compiled.kernel is not None)
+        if budget.promising and (not self.mass.singular or self._bounded(patterns[-1])):
             return KrylovLayout(patterns, self, budget)
         return choose_layout(patterns)
+
+    def _bounded(self, pattern: Pattern) -> bool:
+        """Tell whether a residual bounds the error in spite of algebraic equations."""
+        first, entries = self._first
+        return self.mass.only_prescribes(pattern, entries if pattern is first else None)
 
     def _few_operations(self, patterns: Sequence[Pattern]) -> bool:
         """Count them where that takes little beside recording: a network is no grid."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse.linalg import lsmr
+from scipy.sparse.linalg import bicgstab
 
 from .._common import EPS, Array, quiet
 from .choice import choose_layout
@@ -14,8 +14,8 @@ from .pattern import Pattern
 SINGULAR_GROWTH = 0.01 / EPS
 # From this size on an iterative solve is tried first: it settles finite element mass
 # matrices in a fraction of the time and memory of a factorisation.
-ITERATE_FROM = 2000
-ITERATIONS = 300
+ITERATE_FROM = 500
+ITERATIONS = 75
 # Far below the share 1 / sqrt(n) that a random vector has outside a singular matrix's range.
 SOLVED = 1e-8
 
@@ -34,8 +34,10 @@ def is_singular(pattern: Pattern, values: Array) -> bool:
         probe = np.random.default_rng(0).standard_normal(n).astype(values.dtype)
         if n >= ITERATE_FROM and not pattern.dense:
             matrix = pattern.matrix(values)
-            x = lsmr(matrix, probe, atol=0, btol=SOLVED / 10, maxiter=ITERATIONS)[0]
-            if np.linalg.norm(matrix @ x - probe) < SOLVED * np.linalg.norm(probe):
+            left = probe
+            for _ in range(2):  # each gains five digits, in every version of SciPy
+                left = left - matrix @ bicgstab(matrix, left, atol=0, maxiter=ITERATIONS)[0]
+            if np.linalg.norm(left) < SOLVED * np.linalg.norm(probe):
                 return False
         try:
             solve = choose_layout([pattern]).solver([1.0], [values])
