@@ -126,6 +126,15 @@ class Projector:
             return np.full_like(y, np.nan)
         return self.onto(slope)
 
+    def euler_change(self, t: float, y: Array, latest: float) -> Array:
+        """Return the change in a short implicit Euler step, or NaN if there is no room for one."""
+        later = min(t + self._step, latest)
+        if not abs(later - t - self._step) <= SETTLED * self._step:
+            return np.full_like(y, np.nan)
+        slope = self._problem.rhs(later, y)
+        with quiet():
+            return self._solve(self._step * slope) if np.isfinite(slope).all() else np.nan * slope
+
     def solve_mass(self, load: Array) -> Array:
         """Return some x with M x = load, for a load in the range of M."""
         x = np.zeros_like(load)
@@ -188,16 +197,19 @@ def _linearize(problem: Problem, t: float, y: Array, heading: Array) -> Array:
             continue
 
 
-def consistent_state(problem: Problem, t: float, y: Array, heading: Array | None = None) -> Array:
-    """Return `y` with its variables of index one moved onto the constraints.
+def consistent_state(
+    problem: Problem, t: float, y: Array, heading: Array | None = None
+) -> tuple[Array, Projector]:
+    """Return `y` with its variables of index one moved onto the constraints, and what did that.
 
     Differences go along `heading`, a small recent move, so as not to reach back over a switch.
     """
     verdict: tuple[type[NotConsistent], str] | None = None
+    heading = 0 * y if heading is None else heading
     for start, offset in _attempts(problem, t, y):
         try:
-            state = _damped_newton(problem, t, start, offset, 0 * y if heading is None else heading)
-            return _above_floor(problem, state)
+            state, projector = _damped_newton(problem, t, start, offset, heading)
+            return _above_floor(problem, state), projector
         except Undetermined:
             raise
         except LinearSolverError as error:
@@ -248,7 +260,7 @@ def _above_floor(problem: Problem, y: Array) -> Array:
 
 def _damped_newton(
     problem: Problem, t: float, y: Array, offset: Array | None, heading: Array
-) -> Array:
+) -> tuple[Array, Projector]:
     tolerance, stalled = problem.tolerance, None
 
     def size(vector: Array, state: Array) -> float:
@@ -271,11 +283,11 @@ def _damped_newton(
         if close and not size(projector.correction(t, y + update), y) <= length / 2:
             # That is rounding, or else a kink, beyond which the Jacobian is another.
             if stalled is not None or tolerance.excess is not None:
-                return y
+                return y, projector
             y, stalled = y + update, y
             continue
         if length <= CONSISTENT:
-            return y if iteration == 0 and tolerance.excess is None else y + update
+            return y if iteration == 0 and tolerance.excess is None else y + update, projector
         for halvings in range(HALVINGS):
             damping = 0.5**halvings
             trial = y + damping * update
@@ -286,5 +298,5 @@ def _damped_newton(
         else:
             break
     if stalled is not None:
-        return stalled
+        return stalled, projector
     raise NotConsistent("Newton's method found no solution of them")

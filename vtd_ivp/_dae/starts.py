@@ -14,7 +14,14 @@ from .._linalg.pattern import LayoutOutgrown
 from .._settings import Method
 from .._step.diagnosis import Roundoff
 from .._step.stepper import Stepper
-from .consistency import STALLED, HigherIndex, NotConsistent, Undetermined, consistent_state
+from .consistency import (
+    STALLED,
+    HigherIndex,
+    NotConsistent,
+    Projector,
+    Undetermined,
+    consistent_state,
+)
 
 HIGHER_INDEX = (
     "The algebraic equations do not determine the algebraic variables, so the DAE has an index "
@@ -81,7 +88,7 @@ def reprojected_state(stepper: Stepper) -> Array | None:
     with suppress(NotConsistent):
         return consistent_state(
             stepper.problem, stepper.nearest(stepper.t), stepper.polynomial.state()
-        )
+        )[0]
     return None
 
 
@@ -120,10 +127,13 @@ class Drift:
 def _settled(stepper: Stepper, stop: float, y: Array, heading: Array | None) -> Array:
     problem = stepper.problem
     try:
-        y = consistent_state(problem, stepper.nearest(stepper.t), y, heading)
+        y, projector = consistent_state(problem, stepper.nearest(stepper.t), y, heading)
     except HigherIndex:
         raise StepFailure(HIGHER_INDEX) from None
-    while problem.tolerance.excess is not None:
+    if problem.tolerance.excess is None or _meets_hidden_constraints(stepper, projector, y):
+        return y
+    del projector  # and its factors
+    while True:
         try:
             trial = Stepper(problem, Method(TRIAL_DEGREE, 0, radau=True), True)
             trial.restart(stepper.t, y, False)
@@ -131,7 +141,17 @@ def _settled(stepper: Stepper, stop: float, y: Array, heading: Array | None) -> 
             return _meet_hidden_constraints(trial, stop - stepper.t, y)
         except LayoutOutgrown:
             continue
-    return y
+
+
+def _meets_hidden_constraints(stepper: Stepper, projector: Projector, y: Array) -> bool:
+    """Spare a trial step its factors if an Euler step leaves the variables of index 2 alone."""
+    problem, tolerance = stepper.problem, stepper.problem.tolerance
+    if tolerance.has_index_three() or not stepper.layout.direct:
+        return False
+    change = projector.euler_change(stepper.nearest(stepper.t), y, stepper.latest)
+    with quiet():
+        allowed = tolerance.scale(y, y, problem.arithmetic.tiny) / np.sqrt(tolerance.rtol)
+        return bool((abs(change) <= allowed)[tolerance.excess == 1].all())
 
 
 def _meet_hidden_constraints(trial: Stepper, room: float, y: Array) -> Array:
