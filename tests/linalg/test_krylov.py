@@ -91,6 +91,13 @@ class TestChoice:
         stats = check(fun, exact, jac=matrix, **options)
         assert stats["linear_algebra"] == "sparse" and stats["linear_iterations"] == 0
 
+    def test_a_wave_in_two_dimensions_is_factorised(self, both_paths):
+        matrix, _ = grid(32, 2)
+        matrix = sparse.bmat([[None, sparse.identity(1024)], [matrix / 100, None]], "csr")
+        fun, _, exact = forced(matrix)
+        stats = check(fun, exact, jac=matrix, rtol=1e-3)
+        assert stats["linear_iterations"] == 0 or both_paths == "numpy"
+
     def test_a_hub_does_not_hide_that_factors_are_cheap(self):
         matrix = sparse.lil_matrix(-laplacian(3000)[0])
         matrix[0, 1:], matrix[1:, 0] = -1.0, 1.0

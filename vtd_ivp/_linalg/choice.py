@@ -52,7 +52,7 @@ class StaticLayout(Layout):
         return self.pivoting.systems(workers)
 
     def solver(self, factors: Sequence[Any], values: Sequence[Array]) -> Solve:
-        if np.result_type(*factors, *values) == float:
+        if np.result_type(*factors, *values).kind == "f":
             lu = _compiled.kernel.RealFactors(self.fill)
             if lu.factor(self.patterns, factors, values):
                 return lu.solve

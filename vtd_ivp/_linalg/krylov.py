@@ -28,6 +28,8 @@ USUAL_ITERATIONS = 10
 LANES_FROM = 64
 # Factors that take no more multiplications for each entry cost as much as a few iterated solves.
 FEW_OPERATIONS = 100
+# A larger grid takes more even in two dimensions, and ordering it would only waste time.
+COUNTED = 5000
 
 
 class Plan:
@@ -59,15 +61,16 @@ class Plan:
         """Return the layout for sums of matrices with these patterns."""
         if self.required:
             return KrylovLayout(patterns, self, None)
-        if self.abandoned or any(p.dense for p in patterns) or self._few_operations(patterns):
+        if self.abandoned or any(p.dense for p in patterns):
             return choose_layout(patterns)
         key = tuple(patterns)
         if key not in self._fronts:
             self._fronts[key] = float(widest_front(patterns))
         budget = Budget(patterns, self._fronts[key], _compiled.kernel is not None)
-        if budget.promising and (not self.mass.singular or self._bounded(patterns[-1])):
-            return KrylovLayout(patterns, self, budget)
-        return choose_layout(patterns)
+        if not budget.promising or self._few_operations(patterns):
+            return choose_layout(patterns)
+        bounded = not self.mass.singular or self._bounded(patterns[-1])
+        return KrylovLayout(patterns, self, budget) if bounded else choose_layout(patterns)
 
     def _bounded(self, pattern: Pattern) -> bool:
         """Tell whether a residual bounds the error in spite of algebraic equations."""
@@ -75,11 +78,12 @@ class Plan:
         return self.mass.only_prescribes(pattern, entries if pattern is first else None)
 
     def _few_operations(self, patterns: Sequence[Pattern]) -> bool:
-        """Count them where that takes little beside recording: a network is no grid."""
-        if not self.mass.rhs.recorded:
+        """Count them where that takes little, since the width of a graph may overstate them."""
+        if patterns[0].n > COUNTED and not self.mass.rhs.recorded:
             return False
         layout = choose_layout(patterns)
-        return layout.in_lanes() and layout.work()[0] <= FEW_OPERATIONS * patterns[-1].size
+        most = FEW_OPERATIONS * sum(pattern.size for pattern in patterns)
+        return layout.in_lanes() and layout.work()[0] <= most
 
 
 class KrylovLayout(Layout):
