@@ -110,8 +110,8 @@ class VTDMethod(OdeSolver):
         ``(M - gamma * J) @ x = b``. All of that is real for a real problem. It does not receive
         ``args``, and the same three errors cost a retry.
     workers : int, optional
-        Threads for the sparse factors or a custom solver, on whose number no result depends. By
-        default large sparse systems use all cores. If it is given, the solver does not choose to
+        Threads for SuperLU's factors or a custom solver, on whose number no result depends. By
+        default SuperLU uses all cores. If it is given, the solver does not choose to
         iterate.
     comm : mpi4py.MPI.Intracomm, optional
         The ranks over which the state is spread. `y0`, `fun`, the tolerances and the operators

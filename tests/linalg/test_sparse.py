@@ -46,12 +46,12 @@ def grid():
     return uneven(sparse.identity(144) - matrix / 5000), uneven(-matrix)
 
 
-def saddle():
+def saddle(stored=0):
     """Each constraint takes the differences within a square of four unknowns."""
     (mass, jacobian), step = grid(), sparse.diags([1.0, -1.0], [0, 1], (11, 12)).tocsr()[::2]
     rows = uneven(sparse.kron(step, step))
-    zeros = sparse.csr_matrix((36, 36))
-    return sparse.block_diag([mass, zeros]), sparse.bmat([[jacobian, rows.T], [rows, None]])
+    zeros = sparse.csr_matrix((np.zeros(stored), (np.arange(stored),) * 2), (36, 36))
+    return sparse.block_diag([mass, zeros]), sparse.bmat([[jacobian, rows.T], [rows, zeros]])
 
 
 def tiny_pivots(cells=12, size=1e-13):
@@ -75,6 +75,7 @@ MATRICES = {
     "grid": grid,
     "identity": lambda: (None, grid()[1]),
     "saddle": saddle,
+    "saddle with stored zeros": lambda: saddle(36),
     "tiny pivots": tiny_pivots,
     "no diagonal": lambda: tiny_pivots(size=0.0),
     "tiny pivots by SuperLU": lambda: tiny_pivots(30),
@@ -90,7 +91,7 @@ def test_solves_and_transposed_solves_leave_no_residual(name, r, both_paths):
     options = {"mass": mass, "jac": jacobian, "r": r, "linear_solver": "direct"}
     if name == "custom":
         options["linear_solver"] = lambda matrix: splu(matrix).solve
-    if name == "saddle":
+    if "saddle" in name:
         options["var_index"] = np.repeat([1, 2], [144, 36])
     settings, y0 = read_settings(n, False, False, **options), np.zeros(n)
     setup = Setup(settings, lambda t, y: jacobian @ y, settings.jac, 0.0, y0, 1.0, Stats())
@@ -165,7 +166,7 @@ def test_the_factors_serve_sensitivities():
 @compiled
 def test_a_model_is_ordered_once_and_remembers_no_pivots(monkeypatch):
     n, analyses, analyse = 30, [], choice._analyse
-    monkeypatch.setattr(choice, "_analyse", lambda p: analyses.append(p) or analyse(p))
+    monkeypatch.setattr(choice, "_analyse", lambda *args: analyses.append(args) or analyse(*args))
 
     def fun(t, y, p):
         u, v, w = y.reshape(3, n)

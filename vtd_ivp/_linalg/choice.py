@@ -23,6 +23,7 @@ WORTH_ORDERING = 2000
 GAIN = 0.5
 # The lanes take 68 bytes an entry however few the shifts, so beyond this many SuperLU serves.
 MOST_ENTRIES = 2e7
+NONE = np.zeros(0, np.intp)
 
 
 class StaticLayout(Layout):
@@ -59,26 +60,28 @@ class StaticLayout(Layout):
         return self.pivoting.solver(factors, values)
 
 
-def choose_layout(patterns: Sequence[Pattern]) -> Layout:
-    """Return the layout in which sums of matrices with these patterns factorise fastest."""
+def choose_layout(patterns: Sequence[Pattern], constraints: Array = NONE) -> Layout:
+    """Return the layout in which sums of matrices with these patterns factorise fastest.
+
+    `constraints` are rows whose diagonal is zero even if it is stored.
+    """
     last = patterns[-1]
     if _compiled.kernel is None or last.dense or patterns[0].dense:
         return pivoting_layout(patterns)
     # A recording's pattern outlives the run, so a `Model` has it analysed once.
-    keys, known = patterns[0].keys, last.analysis and last.analysis[0]
-    if known is not keys and not np.array_equal(known, keys):
-        last.analysis = keys, _analyse(patterns)
-    fill = last.analysis[1]
+    key, (known, fill) = (patterns[0].keys.tobytes(), constraints.tobytes()), last.analysis
+    if key != known:
+        last.analysis = key, (fill := _analyse(patterns, constraints))
     return pivoting_layout(patterns) if fill is None else StaticLayout(patterns, fill)
 
 
-def _analyse(patterns: Sequence[Pattern]) -> Any:
+def _analyse(patterns: Sequence[Pattern], constraints: Array) -> Any:
     """Return the fill of factors with diagonal pivots, or None if a band or pivoting is better."""
     n, entries = patterns[0].n, max(pattern.size for pattern in patterns)
     band = BandLayout(patterns, np.arange(n))
     if n * (band.width + 1) <= FULL_BAND * entries:
         return None
     fill = _compiled.kernel.Fill(patterns, by_counts(patterns), WORTH_ORDERING)
-    if fill.operations > WORTH_ORDERING:
-        fill = _compiled.kernel.Fill(patterns, minimum_degree(patterns), MOST_ENTRIES)
+    if fill.operations > WORTH_ORDERING or len(constraints):
+        fill = _compiled.kernel.Fill(patterns, minimum_degree(patterns, constraints), MOST_ENTRIES)
     return fill if fill.operations <= GAIN * min(band.work()[0], n**3 / 3) else None

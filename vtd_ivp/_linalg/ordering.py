@@ -22,13 +22,14 @@ def by_counts(patterns: Sequence[Pattern]) -> Array:
     return ((starts[1:] - starts[:-1]) * columns).argsort(kind="stable")
 
 
-def minimum_degree(patterns: Sequence[Pattern]) -> Array:
+def minimum_degree(patterns: Sequence[Pattern], constraints: Array) -> Array:
     """Return Liu's multiple minimum degree order of A + A', with late places for constraints."""
     n = patterns[0].n
     rows = np.concatenate([pattern.rows for pattern in patterns])
     columns = np.concatenate([pattern.columns for pattern in patterns])
     pivotal = np.zeros(n, bool)
     pivotal[rows[rows == columns]] = True
+    pivotal[constraints] = False
     every = np.arange(n)
     edges = np.r_[np.maximum(rows, columns), every], np.r_[np.minimum(rows, columns), every]
     graph = sparse.csc_matrix((np.ones(len(edges[0])), edges), (n, n))

@@ -25,7 +25,7 @@ class Pattern:
     """The places of the entries of an n x n matrix, as sorted keys ``row * n + column``."""
 
     tiny = False  # set if no storage but a full matrix is worth considering
-    analysis: Any = None  # what `choose_layout` has found, after the keys of the other pattern
+    analysis: tuple[Any, Any] = (None, None)  # what `choose_layout` was last asked, and has found
     opaque = False  # whether it only stands in for an operator
 
     def __init__(self, n: int, keys: Array | None = None) -> None:

@@ -99,6 +99,9 @@ def build_problem(
     ):
         preconditioner = settings.preconditioner and Preconditioner(settings.preconditioner, rhs)
         arrange = Plan(mass, jacobian, size, krylov, preconditioner, (t0, rhs.inward(y0)))
+    elif tolerance.excess is not None:
+        constraints = ((tolerance.excess > 0) & (mass.row_sizes == 0)).nonzero()[0]
+        arrange = partial(choose_layout, constraints=constraints)
     return Problem(
         rhs, mass, jacobian, tolerance, rhs.state, stats, size, affine, arrange, settings.workers
     )
