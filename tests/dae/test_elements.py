@@ -48,6 +48,10 @@ def test_an_odd_k_conserves_where_an_even_one_would_iterate(form, k):
     assert drift(stiffness, mass, 0.3, form, k=k) < 1e-11
 
 
+def test_an_odd_k_conserves_at_a_high_degree():
+    assert drift(laplacian(30)[0], None, 2, "matrix", k=1, r=12) < 1e-13
+
+
 @pytest.mark.parametrize("form", ["function", "dense"])
 def test_an_odd_k_conserves_where_no_jacobian_would_be_needed(form):
     full = np.cos(np.outer(*2 * [np.arange(100)]))

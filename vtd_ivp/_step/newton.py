@@ -156,6 +156,9 @@ class Newton:
         self.reuse.weigh(equations)
         self._equations, self._factored = equations, nan
         self._confirmable = equations.load is None and not self._exhaustive
+        # The energy that an odd k conserves would show the rounding errors of a single solve.
+        table = equations.tableau
+        self._refines: bool = table.k % 2 == 1 and table.decoupling.condition > AFFINE_ROUNDINGS
 
     def start(self, known: bool) -> None:
         """Begin anew, with or without a Jacobian at the start."""
@@ -246,7 +249,7 @@ class Newton:
         share += abs(self._polynomial.h / self._factored - 1)
         if self._exhaustive and share * self._corrector.roundings <= AFFINE_ROUNDINGS:
             return None
-        if share * size <= self.tolerance:
+        if share * size <= self.tolerance and not self._refines:
             return None
         size = self._corrector.iterate(False)  # iterative refinement
         self.iterations = 2
@@ -282,7 +285,7 @@ class Newton:
         """Judge by residuals, since a Jacobian that is too stiff makes any increment small."""
         corrector, tolerance = self._corrector, self.tolerance
         self._wary = max(self._wary - 1, 0)
-        if self._wary:
+        if self._wary or self._refines:
             return False
         if corrector.residual <= tolerance and size <= tolerance:
             return True
