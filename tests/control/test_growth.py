@@ -5,6 +5,10 @@ import pytest
 from scipy import sparse
 from support import bounded, laplacian, solved
 
+from vtd_ivp._setup.settings import read_settings
+from vtd_ivp._setup.setup import Setup
+from vtd_ivp._stats import Stats
+
 pytestmark = pytest.mark.usefixtures("all_paths")
 
 
@@ -81,3 +85,26 @@ def test_the_infinite_modes_of_a_saddle_point_problem_do_not_grow(seed):
         var_index=index, max_steps=25,
     )  # fmt: skip
     assert abs(constraint @ res.y[:n]).max() < 1e-6
+
+
+@pytest.mark.parametrize("n", [6, 40, 100, 300])
+def test_the_screen_passes_stable_networks_and_no_others(n, all_paths):
+    if all_paths != "kernel":
+        pytest.skip("only the kernel counts roots")
+    rng, outcomes = np.random.default_rng(n), set()
+    for trial in range(8):
+        links = rng.random((n, n)) < 3 / min(n, 100)
+        links &= np.arange(n)[:, None] // 100 >= np.arange(n) // 100  # a cascade of blocks
+        matrix = links * rng.random((n, n)) * 10 ** rng.uniform(-2, 4, n)
+        matrix -= np.diag(matrix.sum(axis=0))
+        if trial % 2:
+            matrix[-2:, -2:] = [[1, 30], [-30, 1]]
+        z, units = np.linalg.eigvals(matrix), 10 ** rng.uniform(-3, 3, n)
+        settings = read_settings(n, False, False, jac=units[:, None] * matrix / units)
+        setup = Setup(settings, lambda t, y: y, settings.jac, 0.0, units, 1.0, Stats())
+        stepper = setup.start(0.0, units, 1.0, False).stepper
+        stepper.polynomial.predict(0.0, 1.0)
+        stable = not ((z.real > 0.1) & (abs(z) > 5)).any()
+        assert stepper.corrector.calm(0.1, 5.0) == stable
+        outcomes.add(stable)
+    assert outcomes == {True, False}

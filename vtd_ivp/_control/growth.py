@@ -24,8 +24,8 @@ RESOLVED = 0.75
 # There is a look in each of so many parts of the span, within an allowance of microseconds.
 PARTS = 8
 ALLOWANCE = 1000.0
-# The engine's own test takes this long per n^3.
-SCREEN = 0.0006
+# The engine's own test takes this long per n^2, up to this size.
+SCREEN, LARGEST_SCREENED = 0.02, 128
 # The state rests if a step that is no shorter than the last has an estimate below this.
 RESTING = 0.01
 # The limit is reviewed after this many steps, and given up when the mode should have grown by
@@ -43,7 +43,7 @@ class Growth(Guard):
     def __init__(self, stepper: Stepper, controller: Controller) -> None:
         self._stepper, self._controller, self._budget = stepper, controller, Budget(ALLOWANCE)
         self._signless: bool = stepper.problem.jacobian.pattern.opaque
-        self._screen = SCREEN * min(stepper.problem.size, 24) ** 3
+        self._screen = SCREEN * min(stepper.problem.size, LARGEST_SCREENED) ** 2
 
     def reset(self) -> None:
         self._checked, self._steps, self._work = self._stepper.t, 0, 0.0

@@ -1,17 +1,16 @@
 """Cheap proofs that a step leaves no growing mode unresolved, which spare it the eigenvalues."""
 
-from libc.math cimport fabs
+from libc.math cimport fabs, frexp, ldexp
+from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
-from .lanes cimport index_t, pattern_t, row_columns
+from .lanes cimport LANES, index_t, pattern_t, row_columns
 
 cdef extern from "roots.h" nogil:
     enum:
         LARGEST
-        ROW
-    int deflate(double a[][ROW], int n)
-    void to_hessenberg(double a[][ROW], int n)
-    void characteristic(double a[][ROW], int n, double p[][ROW])
+    void to_hessenberg(double *a, int n, int row)
+    void characteristic(const double *a, int n, int row, double *p)
 
 
 cdef bint is_calm(LaneLinear linear, double growth, double reach) noexcept:
@@ -22,7 +21,7 @@ cdef bint is_calm(LaneLinear linear, double growth, double reach) noexcept:
     if linear.count == 0 or discs_are_calm(linear, growth, reach):
         return True
     diagonal = linear.pencil.mass == NULL or linear.pencil.mass_pattern.size == linear.n
-    return diagonal and growth >= 0 and linear.n <= LARGEST and roots_are_calm(linear, growth, reach)
+    return diagonal and growth >= 0 and blocks_are_calm(linear, growth, reach)
 
 
 cdef bint prescribes(LaneLinear linear, index_t c) noexcept:
@@ -74,31 +73,79 @@ cdef bint discs_are_calm(LaneLinear linear, double growth, double reach) noexcep
     return False
 
 
-cdef bint roots_are_calm(LaneLinear linear, double growth, double reach) noexcept:
-    """Count the roots of the characteristic polynomial to the right of `growth`."""
+cdef bint blocks_are_calm(LaneLinear linear, double growth, double reach) noexcept:
+    """Test each strongly connected block of the matrix, as Tarjan's search completes it."""
     cdef pattern_t *pattern = &linear.source.pattern
-    cdef double a[LARGEST][ROW]
-    cdef double p[LARGEST + 1][ROW]
+    cdef index_t n = linear.n, depth = 0, top = 0, seed = 0, c, other, first
+    # An unknown's place on the stack counts from 1. It is 0 before and n + 1 afterwards.
+    cdef index_t *place = <index_t *>linear.other
+    cdef index_t *low = place + n
+    cdef index_t *stack = place + 2 * n
+    cdef index_t *path = place + 3 * n
+    cdef index_t *done = place + 4 * n  # the entries of each row that have been followed
+    memset(place, 0, 5 * n * sizeof(index_t))
+    while seed < n:
+        if depth == 0:
+            path[0], depth, seed = seed, place[seed] == 0, seed + (place[seed] != 0)
+            continue
+        c = path[depth - 1]
+        first = pattern.starts[c]
+        if place[c] == 0:
+            stack[top], place[c], low[c], top = c, top + 1, top + 1, top + 1
+        while first + done[c] < pattern.starts[c + 1]:
+            other = row_columns(pattern, c)[done[c]]
+            if linear.latest[first + done[c]] != 0:
+                if place[other] == 0:
+                    path[depth], depth = other, depth + 1
+                    break
+                low[c] = min(low[c], low[other])
+            done[c] += 1
+        else:
+            depth -= 1
+            if low[c] == place[c]:
+                first = place[c] - 1
+                if not roots_are_calm(linear, stack + first, top - first, place, growth, reach):
+                    return False
+                while top > first:
+                    top -= 1
+                    place[stack[top]] = low[stack[top]] = n + 1
+    return True
+
+
+cdef bint roots_are_calm(LaneLinear linear, const index_t *block, index_t n, const index_t *place,
+                         double growth, double reach) noexcept:
+    """Count the roots of a block's characteristic polynomial to the right of `growth`."""
+    cdef pattern_t *pattern = &linear.source.pattern
     cdef const index_t *columns
-    cdef int n = linear.n, c, e, count
-    cdef double value = 0
-    for c in range(n):
-        memset(a[c], 0, ROW * sizeof(double))
-        columns = row_columns(pattern, c)
+    cdef int row = (n // LANES + 2) * LANES, exponent = 0, total = 0, count
+    cdef index_t i, j, c, e
+    cdef double value = 0, unit
+    cdef double *a = <double *>malloc((2 * n + 1) * row * sizeof(double)) if n <= LARGEST else NULL
+    if a == NULL:
+        return False
+    cdef double *p = a + 2 * n * row
+    memset(a, 0, n * row * sizeof(double))
+    for i in range(n):
+        c, columns = block[i], row_columns(pattern, block[i])
         for e in range(pattern.starts[c + 1] - pattern.starts[c]):
-            a[c][columns[e]] = row_factor(linear, c) * linear.latest[pattern.starts[c] + e]
-        a[c][c] -= growth
-    n = deflate(a, n)
-    to_hessenberg(a, n)
-    characteristic(a, n, p)
-    count = sign_changes(p[n], n)
-    if count == 0:
-        return True
+            j = place[columns[e]] - place[block[0]]
+            if 0 <= j < n:
+                a[i * row + j] = row_factor(linear, c) * linear.latest[pattern.starts[c] + e]
+        a[i * row + i] -= growth
+        frexp(a[i * row + i], &exponent)
+        total += exponent
+    unit = ldexp(1.0, -total // <int>n)  # roots around 1 keep the coefficients in range
+    for i in range(n * row):
+        a[i] *= unit
+    to_hessenberg(a, n, row)
+    characteristic(a, n, row, a + n * row)
+    count = sign_changes(p, n)
     # A single root is real, and lies within reach if the polynomial has turned positive there.
     # Otherwise Cauchy's bound must hold them all.
-    for c in range(n, -1, -1):
-        value = value * (reach - growth) + (p[n][c] if count == 1 or c == n else -fabs(p[n][c]))
-    return value > 0
+    for i in range(n if count else -1, -1, -1):
+        value = value * unit * (reach - growth) + (p[i] if count == 1 or i == n else -fabs(p[i]))
+    free(a)
+    return count == 0 or value > 0
 
 
 cdef int sign_changes(double *p, int n) noexcept:
