@@ -41,7 +41,8 @@ def history(engine, equations, y0, taylor, points):
         polynomial.temper()
         assert corrector.linearize(points) and corrector.factor()
         norms = [corrector.iterate(True), min(corrector.residual, 1e99)]
-        norms += [corrector.confirmed(limit, 1e-3) for limit in (1e-9, 1e9)]
+        norms += [corrector.confirmed(limit, 1e-3, 0.0) for limit in (1e-9, 1e9)]
+        norms += [corrector.confirmed(0.0, 0.0, slack) for slack in (1e-30, 1e9)]
         norms += [corrector.iterate(False), corrector.remainder, corrector.unresponsive(0.0, 0.0)]
         norms += [polynomial.estimate(), polynomial.bend, polynomial.crossed()]
         norms += [polynomial.term(j + 1) for j in range(polynomial.terms)]

@@ -158,13 +158,18 @@ class ArrayCorrector(Corrector):
         slope = mix(table.slopes[table.end, None, : table.stages], self._increment)
         return self._problem.mass.times(slope)[0]
 
-    def confirmed(self, allowed: float, share: float) -> bool:
+    def confirmed(self, allowed: float, share: float, slack: float) -> bool:
         problem, polynomial = self._problem, self.polynomial
         after = problem.rhs(polynomial.step.time(1), polynomial.y_new)
         with quiet():
             response = polynomial.h * (after - self._latest_load[self._table.end])
             left = self._end_residual - self._end_inertia() + response
-            bound = allowed * problem.mass.bound(polynomial.scale)
+            bound = problem.mass.bound(polynomial.scale)
+            if slack:
+                terms = bound + abs(polynomial.h) * self.linear.bound(polynomial.scale)
+                if self._ranks.all((abs(left) <= slack * terms).all()):
+                    return True
+            bound = allowed * bound
             fallen = abs(left) <= np.maximum(bound, share * abs(self._end_residual))
             if not self._ranks.all(fallen.all()):
                 return False
@@ -195,8 +200,8 @@ class ArrayCorrector(Corrector):
         before = self._latest_load[table.end] if self._has_end else problem.rhs(time, base)
         after = problem.rhs(time, moved)
         with quiet():
-            promised *= gain / abs(polynomial.h)
-            rows &= abs(after - before) < constants.RESPONSE * promised
+            promised /= abs(polynomial.h)
+            rows &= abs(after - before) < constants.RESPONSE * gain * promised
             if not self._ranks.any(rows.any()):
                 return False
             moved = base * (1 + felt * np.sin(np.arange(1, len(base) + 1) ** 2.0))

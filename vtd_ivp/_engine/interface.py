@@ -193,11 +193,12 @@ class Corrector:
         """
         raise NotImplementedError
 
-    def confirmed(self, allowed: float, share: float) -> bool:
+    def confirmed(self, allowed: float, share: float, slack: float) -> bool:
         """Tell from one call at the end whether the next increment would be this small.
 
         Each residual must also be that small, or have fallen to this share, since a Jacobian
-        that is too stiff makes any increment small.
+        that is too stiff makes any increment small. One within `slack` tolerances of its
+        equation's terms is mere rounding, and if all are, no solve is needed to tell.
         """
         raise NotImplementedError
 

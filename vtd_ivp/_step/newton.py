@@ -65,6 +65,9 @@ SAME_STEP = 1e-6
 SOLVE_ROUNDINGS = 10
 # On a mesh without tolerances, an affine step is refined if that error may exceed this.
 AFFINE_ROUNDINGS = 1e3
+# With a constant Jacobian, a residual of this many roundings of its terms shows that `fun` is
+# affine, unless that is more than this share of a tolerance.
+AFFINE_RESIDUAL, AFFINE_SHARE = 100, 1e-6
 # Sweeps for a varying Jacobian end at this share of the increment, or at Newton's tolerance.
 SWEEP_SHARE = 0.05
 
@@ -130,6 +133,9 @@ class Newton:
             if tolerance.excess is not None:
                 self._strictness = HIGHER_INDEX_STRICTNESS
                 self._limit += HIGHER_INDEX_ITERATIONS
+        self._rounding = 0.0
+        if self.reuse.constant and self._double and layout.direct:
+            self._rounding = min(AFFINE_RESIDUAL * EPS / tolerance.tightest, AFFINE_SHARE)
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         self._corrector.sweep_share = SWEEP_SHARE if self._double else SOLVE_ROUNDINGS * EPS
         self.reset()
@@ -292,7 +298,7 @@ class Newton:
         rate = max(self._rate, LEAST_RATE if self._failures else EPS)
         if not (self._confirmable and size > 0 and rate * size <= tolerance):
             return False
-        return corrector.confirmed(tolerance, tolerance / max(size, 1.0))
+        return corrector.confirmed(tolerance, tolerance / max(size, 1.0), self._rounding)
 
     def _is_faint(self, size: float) -> bool:
         return size <= (self._faint if self._state.noise is None else 0.5) or (

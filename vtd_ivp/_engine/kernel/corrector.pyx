@@ -162,7 +162,7 @@ cdef class LaneCorrector(Corrector):
         if slope != out:
             self.linear.times_mass(slope, out)
 
-    cpdef bint confirmed(self, double allowed, double share) except? -1:
+    cpdef bint confirmed(self, double allowed, double share, double slack) except? -1:
         cdef double *after = self.a
         cdef double *inertia = self.b
         cdef double *bound = self.c
@@ -176,6 +176,14 @@ cdef class LaneCorrector(Corrector):
         for c in range(self.n):
             left[c] = self.end_residual[c] - inertia[c]
             left[c] += self.polynomial.h * (after[c] - self.end_load[c])
+        if slack:
+            self.linear.jacobian_bound(self.polynomial.scale, after)
+            for c in range(self.n):
+                if not fabs(left[c]) <= slack * (bound[c] + fabs(self.polynomial.h) * after[c]):
+                    break
+            else:
+                return True
+        for c in range(self.n):
             if not fabs(left[c]) <= allowed * bound[c]:
                 if not fabs(left[c]) <= share * fabs(self.end_residual[c]):
                     return False
@@ -220,10 +228,9 @@ cdef class LaneCorrector(Corrector):
         for c in range(self.n):
             after[c] = base[c] + gain * move[c * width]
         self.call(1, after, after)
-        gain /= fabs(polynomial.h)
         for c in range(self.n):
-            promised[c] *= gain
-            if fabs(after[c] - self.end_load[c]) < RESPONSE * promised[c]:
+            promised[c] /= fabs(polynomial.h)
+            if fabs(after[c] - self.end_load[c]) < RESPONSE * gain * promised[c]:
                 suspect = True
             else:
                 promised[c] = 0
