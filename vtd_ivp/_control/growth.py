@@ -59,7 +59,9 @@ class Growth(Guard):
             return self._follow(end, h)
         longer = h > (1 - RESTING) * abs(stepper.t - stepper.t_old)
         resting = longer and self._controller.error < RESTING
-        if reuse.costs.iterative and not resting:  # without factors the modes cost many solves
+        # A look beyond the allowance must be earned, and without factors it costs many solves.
+        costly = reuse.costs.iterative or self._price() > ALLOWANCE + SHARE * self._work
+        if costly and not resting:
             return 1.0
         if abs(end - self._checked) >= part:
             if resting and self._price() < ALLOWANCE * PARTS / 2:

@@ -1,6 +1,6 @@
 """Cheap proofs that a step leaves no growing mode unresolved, which spare it the eigenvalues."""
 
-from libc.math cimport fabs, frexp, ldexp
+from libc.math cimport fabs, frexp, hypot, ldexp, sqrt
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
@@ -45,13 +45,13 @@ cdef inline double row_factor(LaneLinear linear, index_t c) noexcept:
 
 
 cdef bint discs_are_calm(LaneLinear linear, double growth, double reach) noexcept:
-    """Try Gershgorin's discs, of the rows and of the columns."""
+    """Try Gershgorin's discs, of the rows and of the columns, and then Bendixson's rectangle."""
     cdef pattern_t *pattern = &linear.source.pattern
     cdef const index_t *columns
     cdef index_t n = linear.n, c, e, first
     cdef double *sums = linear.other
     cdef double *centres = linear.other + 2 * n
-    cdef double value, factor
+    cdef double value, factor, edge, right = reach
     cdef bint calm
     cdef int axis
     memset(sums, 0, 3 * n * sizeof(double))
@@ -64,13 +64,61 @@ cdef bint discs_are_calm(LaneLinear linear, double growth, double reach) noexcep
             if columns[e] == c:
                 centres[c] = value
     for axis in range(2):
-        calm = True
+        calm, edge = True, 0
         for c in range(n):
-            value = sums[axis * n + c]
-            calm = calm and (value <= reach or value - fabs(centres[c]) + centres[c] <= growth)
+            value = sums[axis * n + c] - fabs(centres[c]) + centres[c]
+            calm, edge = calm and (sums[axis * n + c] <= reach or value <= growth), max(edge, value)
         if calm:
             return True
-    return False
+        right = min(right, edge)
+    return growth >= 0 and right < reach and hypot(right, skewness(linear)) <= reach
+
+
+cdef double transposed(LaneLinear linear, index_t row, index_t column) noexcept:
+    """Return the entry of h J that lies opposite this one."""
+    cdef pattern_t *pattern = &linear.source.pattern
+    cdef const index_t *columns = row_columns(pattern, column)
+    cdef index_t first = pattern.starts[column], low = 0, high = pattern.starts[column + 1] - first
+    cdef index_t middle
+    while low < high:
+        middle = (low + high) // 2
+        if columns[middle] == row:
+            return row_factor(linear, column) * linear.latest[first + middle]
+        low, high = (middle + 1, high) if columns[middle] < row else (low, middle)
+    return 0
+
+
+cdef double skewness(LaneLinear linear) noexcept:
+    """Bound the imaginary parts of the eigenvalues by the norm of the skew part.
+
+    Each unknown is scaled to make its strongest link to an earlier one symmetric, which does
+    away with boundary rows, uneven grids and mild convection.
+    """
+    cdef pattern_t *pattern = &linear.source.pattern
+    cdef index_t n = linear.n, c, e, other
+    cdef double *units = linear.other
+    cdef double *sums = linear.other + n
+    cdef double own, opposite, strongest, skew, largest = 0
+    cdef int sweep
+    for sweep in range(2):
+        for c in range(n):
+            if sweep == 0:
+                units[c], sums[c], strongest = 1, 0, 0
+            for e in range(pattern.starts[c + 1] - pattern.starts[c]):
+                other = row_columns(pattern, c)[e]
+                own = row_factor(linear, c) * linear.latest[pattern.starts[c] + e]
+                if own == 0 or (sweep == 0 and other >= c):
+                    continue
+                opposite = transposed(linear, c, other)
+                if sweep == 0 and own * opposite > strongest:
+                    units[c], strongest = units[other] * sqrt(own / opposite), own * opposite
+                elif sweep == 1 and (other < c or opposite == 0):
+                    skew = fabs(own * units[other] / units[c] - opposite * units[c] / units[other])
+                    sums[c] += skew / 2
+                    sums[other] += skew / 2
+    for c in range(n):
+        largest = sums[c] if sums[c] > largest or sums[c] != sums[c] else largest
+    return largest
 
 
 cdef bint blocks_are_calm(LaneLinear linear, double growth, double reach) noexcept:
@@ -140,10 +188,16 @@ cdef bint roots_are_calm(LaneLinear linear, const index_t *block, index_t n, con
     to_hessenberg(a, n, row)
     characteristic(a, n, row, a + n * row)
     count = sign_changes(p, n)
-    # A single root is real, and lies within reach if the polynomial has turned positive there.
-    # Otherwise Cauchy's bound must hold them all.
-    for i in range(n if count else -1, -1, -1):
-        value = value * unit * (reach - growth) + (p[i] if count == 1 or i == n else -fabs(p[i]))
+    reach = unit * (reach - growth)
+    for i in range(n, -1, -1):  # Cauchy's bound on all roots
+        value = value * reach + (p[i] if i == n else -fabs(p[i]))
+        a[i] = p[n - i]
+    if count > 0 and not value > 0 and reach > 0:
+        # Those in the disc from 0 to `reach` have reciprocals to the right of 1 / `reach`.
+        for i in range(n):
+            for j in range(n - 1, i - 1, -1):
+                a[j] += a[j + 1] / reach
+        value = sign_changes(a, n) == count
     free(a)
     return count == 0 or value > 0
 
