@@ -18,7 +18,7 @@ DEGREE_OFFSET = 1.2
 LOWEST_DEGREE = 3
 # The kernel works on eight stages at once. If it also runs `fun` and the shifted systems, they cost
 # little more than four, and the best degree is this much above the digits.
-FULL_LANES, LANE_OFFSET = 7, 2
+FULL_LANES, LANE_OFFSET = 7, 3
 SMALLEST_STEP = 1e-280  # its products with tolerances are still normal numbers
 
 

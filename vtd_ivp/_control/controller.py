@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import inf, nextafter
+from math import ceil, inf, nextafter
 
 from .._common import EPS
 from .._settings import SMALLEST_STEP, Limits
@@ -13,8 +13,12 @@ from .estimate import Estimate
 from .first_step import first_step
 from .step_size import StepSizeControl
 
-# Factors that cost fewer iterations are given up for a better degree.
+# Factors that cost fewer iterations are given up for a better degree, or for a stop.
 CHEAP_FACTORS = 2.0
+# Others are planned for up to this many steps ahead, of which this share of one is rounding.
+HORIZON, ROUNDING = 1e4, 1e-4
+# Steps that grow by this factor are on their way to the size that accuracy allows.
+GROWING = 2.0
 # Rounding the end of a very short step must not undo its shrinking.
 LEAST_SHRINK = 0.9
 # A step that spans no more floating-point numbers is near the resolution of time.
@@ -85,10 +89,12 @@ class Adaptive(Controller):
     _factor_cost: float
     _given: bool
     _halved: bool
+    _room: float
 
     def __init__(self, stepper: Stepper, estimate: Estimate) -> None:
         Controller.__init__(self, stepper, False)
         self.estimate, self._sizes = estimate, StepSizeControl()
+        self._recorded: bool = stepper.problem.rhs.cheap
         self.reset()
 
     def reset(self) -> None:
@@ -129,7 +135,11 @@ class Adaptive(Controller):
         """Return the end of the next try, which leaves no sliver before the stop."""
         t = self._stepper.t
         size = self.size = min(max(min(self.size, self.ceiling), self.min_step), self.max_step)
-        room = abs(stop - t)
+        room = self._room = abs(stop - t)
+        free = 2 * self.min_step < size < self.max_step and not self._given
+        if free and self._factor_cost >= CHEAP_FACTORS and room < HORIZON * size:
+            # Equal steps up to the stop share their factors.
+            size = min(room / max(ceil(room / size - ROUNDING), 1), self.max_step)
         self._halved = max(2 * self.min_step, size) < room < 2 * size and not self._given
         if room <= size:
             return stop
@@ -155,6 +165,14 @@ class Adaptive(Controller):
         self.size, self._given = min(size, LEAST_SHRINK * self.size), False
         return room
 
+    def _repays(self, h: float) -> bool:
+        """Tell whether the new size saves more iterations before the stop than its factors cost."""
+        left = self._room - h
+        if self._factor_cost < CHEAP_FACTORS or not left < HORIZON * h:
+            return True
+        saved = left / h - ceil(left / self.size)
+        return saved * (self._stepper.iterations + 1) >= self._factor_cost
+
     def plan(self, h: float, stopped: bool) -> None:
         stepper, wanted = self._stepper, self.size
         if stepper.newton.reuse.factor_cost != self._factor_cost:
@@ -162,6 +180,8 @@ class Adaptive(Controller):
         # A small estimate may be all noise, which no shorter step lowers.
         error = self.error if stepper.state.noise is None else self.error**2
         self.size, self._given = self._sizes.accepted(h, error), False
+        if h < self.size and not (stopped or self._repays(h)):
+            self.size = h
         if self._halved and not stopped:
             self.size = max(self.size, (1 + FEW_NUMBERS * EPS) * h + self.resolution())
         if stopped:  # a step cut short says little about the next one
@@ -173,6 +193,10 @@ class Adaptive(Controller):
             r = self._degrees.propose_limited(stepper.degree, self.estimate.lower)
         else:
             idle = self.error < IDLE and self._factor_cost < CHEAP_FACTORS
+            if (
+                self._recorded and self.size >= GROWING * h
+            ):  # fewer stages would save next to nothing
+                idle = False
             r = self._degrees.propose(stepper.degree, self.estimate.decay, idle, stepper.iterations)
         self.size *= self._degrees.factor
         self._set_degree(r, self._degrees.factor)

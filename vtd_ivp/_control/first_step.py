@@ -12,6 +12,8 @@ PROBE = 0.01
 # The step takes at most this share of the span, and this much if nothing moves.
 FIRST_SHARE = 0.15
 RESTING_SHARE = 1e-4
+# From rest, each further probe is this many times as long.
+FURTHER = 10.0
 # The estimate for exp(t) is about this times (h / 4)^(r + 1) / (r + 1)!.
 JUMP_SIZE = 8.0
 FAINTEST = 1e-30
@@ -33,11 +35,19 @@ def first_step(stepper: Stepper) -> float:
     change = stepper.probe.change(stepper.nearest(stepper.t + direction * probe), direction * probe)
     if not change < inf or change == speed == 0:
         return probe
+    # From rest only the forcing sets a scale of time, which lasts while it keeps growing.
+    longest = FIRST_SHARE * span
+    while speed * longest < 1 and change > 0 and FURTHER * probe < longest:
+        later = direction * FURTHER * probe
+        further = stepper.probe.change(stepper.nearest(stepper.t + later), later)
+        if not FURTHER / 2 * change < further < inf:
+            break
+        probe, change = FURTHER * probe, further
     if change == 0:
-        return FIRST_SHARE * span
+        return longest
     # The solution is taken for amplitude * exp(t / time), whose estimate is known.
     time = probe * max(speed / change, 1.0)
     bound = 1.0 / (JUMP_SIZE * max(max(speed, change) * time, FAINTEST))
     for order in range(2, stepper.degree + 2):
         bound *= order
-    return min(4 * time * bound ** (1.0 / (stepper.degree + 1)), FIRST_SHARE * span)
+    return min(4 * time * bound ** (1.0 / (stepper.degree + 1)), longest)

@@ -52,12 +52,12 @@ SIGNIFICANT = 0.2
 # Nor does one count that Krylov solves may leave in an algebraic equation.
 KRYLOV_SLACK = 1e-3
 # So many tries after a failure make a second iteration, and aim at this share of the tolerance.
-WARY, WARY_SHARE = 6, 0.03
+WARY, WARY_SHARE = 6, 0.3
 # And from then on no rate below this is believed: `fun` may be linear only in pieces.
 LEAST_RATE = 1e-4
 # What Newton's method leaves in a constraint comes back in the next step, times (r^2 / h) for
-# each index above one. So there it aims this much lower, with more iterations.
-HIGHER_INDEX_STRICTNESS = 1e3
+# each index above one. So there it gets more iterations, and with index 3 aims this much lower.
+INDEX_THREE_STRICTNESS = 1e3
 HIGHER_INDEX_ITERATIONS = 6
 # Step sizes this close share their factors.
 SAME_STEP = 1e-6
@@ -115,8 +115,10 @@ class Newton:
         # One iteration solves affine equations, up to the rounding errors of a direct solve.
         self._affine = self._double and problem.affine is not None and self.reuse.constant
         self._affine = self._affine and layout.direct
-        # An algebraic equation has no scale of its own to be significant in.
-        self._significant: float = 0.0 if singular else SIGNIFICANT
+        # An algebraic equation has no scale of its own to be significant in, and without rows of
+        # zeros in the mass matrix it may hide in any row.
+        hidden = singular and problem.mass.row_sizes.all()
+        self._significant: float = 0.0 if hidden else SIGNIFICANT
         self._slack = 0.0
         if singular and layout.name == "krylov":
             self._significant, self._slack = SIGNIFICANT, KRYLOV_SLACK
@@ -130,8 +132,9 @@ class Newton:
             self._share = max(
                 NEWTON_TOLERANCE, LOOSE_SHARE * min(tolerance.tightest, LOOSE) ** (1.0 / 3.0)
             )
+            if tolerance.has_index_three():
+                self._strictness = INDEX_THREE_STRICTNESS
             if tolerance.excess is not None:
-                self._strictness = HIGHER_INDEX_STRICTNESS
                 self._limit += HIGHER_INDEX_ITERATIONS
         self._rounding = 0.0
         if self.reuse.constant and self._double and layout.direct:

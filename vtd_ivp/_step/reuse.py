@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from math import inf
 
+from .._engine.constants import CENTRE
 from .._engine.equations import Equations, node_points
 from .._engine.interface import Corrector
 from .._linalg.layout import Layout
@@ -18,13 +19,16 @@ from .._problem.problem import Problem
 from .._scheme.arithmetic import DOUBLE
 from .costs import Costs
 
-MIDDLE = (0.5,)
+# A single Jacobian is taken late in the step, where the guess is worst.
+SINGLE = (CENTRE,)
 # With Jacobians at both ends, of which the left one is the last step's, sweeps give each node
 # its own. That pays if a solve costs at most this share of the calls of `fun`,
 BOTH_ENDS = (0.0, 1.0)
 CHEAP_SOLVE = 0.3
 # and this many single Jacobians have not lasted.
 SINGLES = 2
+# A recording's calls are so cheap that it takes an `rtol` below this as well.
+TIGHT = 2e-4
 # Extra iterations keep growing, so renewal is due at this share of its cost.
 RENEW = 0.3
 # Factors that would have served on count this many times, as the next h may renew them anyway.
@@ -100,7 +104,9 @@ class Reuse:
         self._jacobian_cost = costs.jacobian / iteration
         self._functional_share = (stages * costs.call + costs.base_overhead) / iteration
         cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call and not costs.iterative
-        self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else MIDDLE
+        if self._problem.rhs.cheap and self._problem.tolerance.tightest > TIGHT:
+            cheap = False
+        self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else SINGLE
 
     def factored(self) -> None:
         """Note a factorisation, of which the first reveals a sparse matrix's fill."""
@@ -112,7 +118,7 @@ class Reuse:
         """Begin anew, with or without a Jacobian at the start."""
         self._due, self.fresh = not (known or self.functional), False
         self.functional = self.functional and not known
-        self._needed = 2  # iterations while it was fresh
+        self._needed, self._iterations = 2, 1  # while it was fresh, and in the last step
         self._waste = 0.0
         self._age = self._eager = self._patience = 0
 
@@ -121,8 +127,12 @@ class Reuse:
         if not self._due:
             if self.fresh or self.constant or self.functional:
                 return ()
-            cost = self._jacobian_cost + (FACTORS_IN_HAND * self.factor_cost if factored else 0.0)
-            if self._waste < RENEW * cost:
+            cost, waste = self._jacobian_cost, self._waste
+            if factored:
+                cost += FACTORS_IN_HAND * self.factor_cost
+            else:  # a step of another size suits the old one less
+                waste += RENEW * (self._iterations - 1)
+            if waste < RENEW * cost:
                 return ()
             self._give_up(self._age <= 1)
         if self._do_without():
@@ -130,7 +140,7 @@ class Reuse:
         self._due, self.fresh, self.functional = False, True, False
         self._steps = self._spent = 0
         self._renewals += 1
-        return self._points if self._renewals > SINGLES or self._lavish else MIDDLE
+        return self._points if self._renewals > SINGLES or self._lavish else SINGLE
 
     def _do_without(self) -> bool:
         price = self._jacobian_cost + self.factor_cost
@@ -176,6 +186,7 @@ class Reuse:
     def accepted(self, iterations: int) -> None:
         """Note an accepted step."""
         self._steps, self._spent = self._steps + 1, self._spent + iterations
+        self._iterations = iterations
         if self.functional:
             self._waste_without(self._functional_share * iterations - FREE_ITERATIONS)
         elif self.fresh:
