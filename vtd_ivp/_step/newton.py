@@ -65,9 +65,9 @@ SAME_STEP = 1e-6
 SOLVE_ROUNDINGS = 10
 # On a mesh without tolerances, an affine step is refined if that error may exceed this.
 AFFINE_ROUNDINGS = 1e3
-# With a constant Jacobian, a residual of this many roundings of its terms shows that `fun` is
-# affine, unless that is more than this share of a tolerance.
-AFFINE_RESIDUAL, AFFINE_SHARE = 100, 1e-6
+# A linear equation keeps a residual of so many roundings of its terms, but at most this share of
+# their tolerance. That is allowed for under a constant Jacobian, and in constraints.
+RESIDUAL_ROUNDINGS, ROUNDING_SHARE = 100, 1e-6
 # Sweeps for a varying Jacobian end at this share of the increment, or at Newton's tolerance.
 SWEEP_SHARE = 0.05
 
@@ -122,6 +122,8 @@ class Newton:
         self._slack = 0.0
         if singular and layout.name == "krylov":
             self._significant, self._slack = SIGNIFICANT, KRYLOV_SLACK
+        elif tolerance.excess is not None and self._double:
+            self._slack = self._rounding_share()
         # With no smaller step to fall back on, one digit per iteration is good enough.
         self._limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         self._exhaustive, self._strictness = tolerance.shared != 0, 1.0
@@ -138,10 +140,13 @@ class Newton:
                 self._limit += HIGHER_INDEX_ITERATIONS
         self._rounding = 0.0
         if self.reuse.constant and self._double and layout.direct:
-            self._rounding = min(AFFINE_RESIDUAL * EPS / tolerance.tightest, AFFINE_SHARE)
+            self._rounding = self._rounding_share()
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         self._corrector.sweep_share = SWEEP_SHARE if self._double else SOLVE_ROUNDINGS * EPS
         self.reset()
+
+    def _rounding_share(self) -> float:
+        return min(RESIDUAL_ROUNDINGS * EPS / self._problem.tolerance.tightest, ROUNDING_SHARE)
 
     def reset(self) -> None:
         """Forget all that a run has taught."""
