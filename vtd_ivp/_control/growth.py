@@ -32,6 +32,8 @@ RESTING = 0.01
 # this exponent, at no less than GROWTH / REVIEW in a step: it is then not there to grow.
 REVIEW = 8
 UNEXCITED = 100.0
+# With a constant Jacobian, a look also serves steps up to this much longer.
+SAME_MODES = 1.01
 
 
 class Growth(Guard):
@@ -48,6 +50,7 @@ class Growth(Guard):
     def reset(self) -> None:
         self._checked, self._steps, self._work = self._stepper.t, 0, 0.0
         self._rate = self._exponent = 0.0  # of the mode that limits the steps
+        self._cleared, self._moving = 0.0, 0  # the step, and the components, that had none
         self._budget.refill()
 
     def check(self, end: float) -> float:
@@ -93,7 +96,6 @@ class Growth(Guard):
         growth = GROWTH * reach / stages
         self._budget.credit -= self._screen
         if not stepper.corrector.calm(-inf if self._signless else growth, reach):
-            self._budget.credit -= self._price()
             fastest = self._fastest(reach, growth)
         if fastest == 0:
             self._exponent = 0.0
@@ -107,11 +109,16 @@ class Growth(Guard):
         stepper = self._stepper
         h, entries = stepper.polynomial.h, stepper.corrector.linearization()[2]
         moving = (stepper.polynomial.series() != 0).sum(axis=0) > 0
+        if abs(h) <= self._cleared and moving.sum() == self._moving:
+            return 0.0
+        self._budget.credit -= self._price()
         z = growing_modes(stepper.problem, stepper.layout, entries, h, stepper.degree + 1.0, moving)
         fastest = 0.0
         for mode in z:
             if mode.real > growth and abs(mode) > max(reach, fastest):
                 fastest, self._rate = abs(mode), mode.real / abs(h)
+        if stepper.newton.reuse.constant and not (fastest or stepper.problem.rhs.ranks.shared):
+            self._cleared, self._moving = SAME_MODES * abs(h), moving.sum()
         return fastest
 
     def _follow(self, end: float, h: float) -> float:

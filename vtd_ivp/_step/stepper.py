@@ -79,7 +79,9 @@ class Stepper:
                     problem, schemes.derivatives, r, schemes.k, *variant
                 )
         self.layout, self.highest_degree = problem.layout(), MAX_DEGREE
-        if problem.rhs.cheap and method.chosen and self._schemes is None and self.layout.in_lanes():
+        # Stages fill idle lanes if `fun` is recorded, or if sparse solves are most of the work.
+        lanes = problem.rhs.cheap or (problem.jacobian.constant and self.layout.name == "sparse")
+        if lanes and method.chosen and self._schemes is None and self.layout.in_lanes():
             r, self.highest_degree = method.in_lanes()
         self._first_degree = self.degree = r
         self.t = self.t_old = self.tried = self.earliest = self.latest = 0.0
