@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 from support import bounded, laplacian, solved
 
+from vtd_ivp._control import growth
 from vtd_ivp._setup.settings import read_settings
 from vtd_ivp._setup.setup import Setup
 from vtd_ivp._stats import Stats
@@ -13,8 +14,8 @@ pytestmark = pytest.mark.usefixtures("all_paths")
 
 
 def hopf(t, y, omega=1.0, bias=0.05):
-    growth = t / 100 - 1 - y[0] ** 2 - y[1] ** 2
-    return [growth * y[0] - omega * y[1] + bias, growth * y[1] + omega * y[0]]
+    gain = t / 100 - 1 - y[0] ** 2 - y[1] ** 2
+    return [gain * y[0] - omega * y[1] + bias, gain * y[1] + omega * y[0]]
 
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
@@ -108,3 +109,19 @@ def test_the_screen_passes_stable_networks_and_no_others(n, all_paths):
         assert stepper.corrector.calm(0.1, 5.0) == stable
         outcomes.add(stable)
     assert outcomes == {True, False}
+
+
+def test_a_front_is_screened_without_eigenvalues(all_paths, monkeypatch):
+    if all_paths != "kernel":
+        pytest.skip("only the kernel bounds the imaginary parts")
+    monkeypatch.setattr(growth, "growing_modes", lambda *parts: pytest.fail("it was searched"))
+    x, speed = np.linspace(-20, 40, 300), 5 / 6**0.5
+
+    def wave(t):  # of Ablowitz and Zeppetella
+        return (1 + np.exp((x - speed * t) / 6**0.5)) ** -2.0
+
+    def fisher(t, u):
+        return np.diff(np.r_[u[1], u, u[-2]], 2) / (x[1] - x[0]) ** 2 + u * (1 - u)
+
+    res = solved(fisher, (0, 5), wave(0), lband=1, uband=1, rtol=1e-4, atol=1e-6)
+    assert res.y[:, -1] == pytest.approx(wave(5), abs=2e-3)

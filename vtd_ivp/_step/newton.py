@@ -254,13 +254,15 @@ class Newton:
             np.fmin(inner, most * problem.tolerance.leniency(self._state.span, self._factored)),
         )
 
+    def _solve_error(self) -> float:
+        return SOLVE_ROUNDINGS * EPS * self._equations.tableau.decoupling.condition
+
     def _solve_affine(self) -> Trouble | None:
         size = self._corrector.iterate(True)
         self.iterations = 1
         if not size < inf:
             return not_finite(size)
-        share = SOLVE_ROUNDINGS * EPS * self._equations.tableau.decoupling.condition
-        share += abs(self._polynomial.h / self._factored - 1)
+        share = self._solve_error() + abs(self._polynomial.h / self._factored - 1)
         if self._exhaustive and share * self._corrector.roundings <= AFFINE_ROUNDINGS:
             return None
         if share * size <= self.tolerance and not self._refines:
@@ -306,7 +308,10 @@ class Newton:
         rate = max(self._rate, LEAST_RATE if self._failures else EPS)
         if not (self._confirmable and size > 0 and rate * size <= tolerance):
             return False
-        return corrector.confirmed(tolerance, tolerance / max(size, 1.0), self._rounding)
+        slack = self._rounding
+        if slack:
+            slack = min(slack + self._solve_error() * size, ROUNDING_SHARE)
+        return corrector.confirmed(tolerance, tolerance / max(size, 1.0), slack)
 
     def _is_faint(self, size: float) -> bool:
         return size <= (self._faint if self._state.noise is None else 0.5) or (
