@@ -273,7 +273,8 @@ class TestPreconditioner:
                 return fail() if failure == "building" else fail
             return factorizing(matrix)(t, y, gamma)
 
-        assert check(fun, exact, preconditioner=preconditioner)["newton_failures"] >= 1
+        stats = check(fun, exact, preconditioner=preconditioner, first_step=1e-3)
+        assert len(calls) > 2 and stats["newton_failures"] >= 1
 
     def test_one_that_never_works_ends_the_run(self):
         res = solve(lambda t, y: -y, (0, 1), [1, 2], preconditioner=lambda *_: np.zeros_like)
