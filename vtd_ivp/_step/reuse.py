@@ -131,7 +131,7 @@ class Reuse:
             if factored:
                 cost += FACTORS_IN_HAND * self.factor_cost
             else:  # a step of another size suits the old one less
-                waste += RENEW * (self._iterations - 1)
+                waste += RENEW * max(self._iterations - (2 if self.costs.iterative else 1), 0)
             if waste < RENEW * cost:
                 return ()
             self._give_up(self._age <= 1)
