@@ -16,6 +16,7 @@ from .._engine.equations import Equations, node_points
 from .._engine.interface import Corrector
 from .._linalg.layout import Layout
 from .._problem.problem import Problem
+from .._problem.state import RunState
 from .._scheme.arithmetic import DOUBLE
 from .costs import Costs
 
@@ -33,6 +34,9 @@ TIGHT = 2e-4
 RENEW = 0.3
 # Factors that would have served on count this many times, as the next h may renew them anyway.
 FACTORS_IN_HAND = 3
+# From this step on, the last one's extra iterations count in advance where h changes. Up to it, an
+# easy run keeps to the few Jacobians that SciPy's own tests allow.
+SHORT_RUN = 4
 # Iterations beyond these are blamed on age, however many the fresh Jacobian needed.
 FREE_ITERATIONS = 3
 # While no Jacobian outlasts a step, reuse is tried ever more rarely, but at least this often.
@@ -74,6 +78,7 @@ class Reuse:
         self, problem: Problem, layout: Layout, corrector: Corrector, always: bool
     ) -> None:
         self._corrector = corrector
+        self._state: RunState = problem.state
         self._problem, self._layout = problem, layout
         self.constant = problem.jacobian.constant and problem.mass.function is None
         # Hundreds of digits repay a Jacobian that is new in each step and exact at each node.
@@ -130,7 +135,7 @@ class Reuse:
             cost, waste = self._jacobian_cost, self._waste
             if factored:
                 cost += FACTORS_IN_HAND * self.factor_cost
-            else:  # a step of another size suits the old one less
+            elif self._state.steps >= SHORT_RUN:  # another step size suits it less
                 waste += RENEW * max(self._iterations - (2 if self.costs.iterative else 1), 0)
             if waste < RENEW * cost:
                 return ()
