@@ -119,11 +119,13 @@ class Newton:
         # zeros in the mass matrix it may hide in any row.
         hidden = singular and problem.mass.row_sizes.all()
         self._significant: float = 0.0 if hidden else SIGNIFICANT
-        self._slack = 0.0
+        self._slack = self._unfelt = 0.0
         if singular and layout.name == "krylov":
             self._significant, self._slack = SIGNIFICANT, KRYLOV_SLACK
         elif tolerance.excess is not None and self._double:
             self._slack = self._rounding_share()
+            # Less than one rounding changes no constraint, so such an increment comes back as is.
+            self._unfelt = self._slack / RESIDUAL_ROUNDINGS
         # With no smaller step to fall back on, one digit per iteration is good enough.
         self._limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         self._exhaustive, self._strictness = tolerance.shared != 0, 1.0
@@ -322,7 +324,7 @@ class Newton:
         remainder, rate = self._corrector.remainder, self._corrector.rate
         # Slow, steady progress has a remainder far above its increment, which noise has not.
         # It leaves the same error in step after step, so hardly any of it may pass.
-        if remainder > CREEPING * size:
+        if remainder > CREEPING * size and size >= self._unfelt:
             return remainder <= CREEPING_SHARE * self.tolerance
         tolerance = self.tolerance if self.iterations < self._limit else self._enough
         if self._wary:
