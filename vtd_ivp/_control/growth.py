@@ -24,14 +24,16 @@ RESOLVED = 0.75
 # There is a look in each of so many parts of the span, within an allowance of microseconds.
 PARTS = 8
 ALLOWANCE = 1000.0
-# The engine's own test takes this long per n^3.
-SCREEN = 0.0006
+# The engine's own test takes this long per n^2, up to this size.
+SCREEN, LARGEST_SCREENED = 0.02, 128
 # The state rests if a step that is no shorter than the last has an estimate below this.
 RESTING = 0.01
 # The limit is reviewed after this many steps, and given up when the mode should have grown by
 # this exponent, at no less than GROWTH / REVIEW in a step: it is then not there to grow.
 REVIEW = 8
 UNEXCITED = 100.0
+# With a constant Jacobian, a look also serves steps up to this much longer.
+SAME_MODES = 1.01
 
 
 class Growth(Guard):
@@ -43,11 +45,12 @@ class Growth(Guard):
     def __init__(self, stepper: Stepper, controller: Controller) -> None:
         self._stepper, self._controller, self._budget = stepper, controller, Budget(ALLOWANCE)
         self._signless: bool = stepper.problem.jacobian.pattern.opaque
-        self._screen = SCREEN * min(stepper.problem.size, 24) ** 3
+        self._screen = SCREEN * min(stepper.problem.size, LARGEST_SCREENED) ** 2
 
     def reset(self) -> None:
         self._checked, self._steps, self._work = self._stepper.t, 0, 0.0
         self._rate = self._exponent = 0.0  # of the mode that limits the steps
+        self._cleared, self._moving = 0.0, 0  # the step, and the components, that had none
         self._budget.refill()
 
     def check(self, end: float) -> float:
@@ -59,7 +62,9 @@ class Growth(Guard):
             return self._follow(end, h)
         longer = h > (1 - RESTING) * abs(stepper.t - stepper.t_old)
         resting = longer and self._controller.error < RESTING
-        if reuse.costs.iterative and not resting:  # without factors the modes cost many solves
+        # A look beyond the allowance must be earned, and without factors it costs many solves.
+        costly = reuse.costs.iterative or self._price() > ALLOWANCE + SHARE * self._work
+        if costly and not resting:
             return 1.0
         if abs(end - self._checked) >= part:
             if resting and self._price() < ALLOWANCE * PARTS / 2:
@@ -91,7 +96,6 @@ class Growth(Guard):
         growth = GROWTH * reach / stages
         self._budget.credit -= self._screen
         if not stepper.corrector.calm(-inf if self._signless else growth, reach):
-            self._budget.credit -= self._price()
             fastest = self._fastest(reach, growth)
         if fastest == 0:
             self._exponent = 0.0
@@ -105,11 +109,16 @@ class Growth(Guard):
         stepper = self._stepper
         h, entries = stepper.polynomial.h, stepper.corrector.linearization()[2]
         moving = (stepper.polynomial.series() != 0).sum(axis=0) > 0
+        if abs(h) <= self._cleared and moving.sum() == self._moving:
+            return 0.0
+        self._budget.credit -= self._price()
         z = growing_modes(stepper.problem, stepper.layout, entries, h, stepper.degree + 1.0, moving)
         fastest = 0.0
         for mode in z:
             if mode.real > growth and abs(mode) > max(reach, fastest):
                 fastest, self._rate = abs(mode), mode.real / abs(h)
+        if stepper.newton.reuse.constant and not (fastest or stepper.problem.rhs.ranks.shared):
+            self._cleared, self._moving = SAME_MODES * abs(h), moving.sum()
         return fastest
 
     def _follow(self, end: float, h: float) -> float:

@@ -52,12 +52,12 @@ SIGNIFICANT = 0.2
 # Nor does one count that Krylov solves may leave in an algebraic equation.
 KRYLOV_SLACK = 1e-3
 # So many tries after a failure make a second iteration, and aim at this share of the tolerance.
-WARY, WARY_SHARE = 6, 0.03
+WARY, WARY_SHARE = 6, 0.3
 # And from then on no rate below this is believed: `fun` may be linear only in pieces.
 LEAST_RATE = 1e-4
 # What Newton's method leaves in a constraint comes back in the next step, times (r^2 / h) for
-# each index above one. So there it aims this much lower, with more iterations.
-HIGHER_INDEX_STRICTNESS = 1e3
+# each index above one. So there it gets more iterations, and with index 3 aims this much lower.
+INDEX_THREE_STRICTNESS = 1e3
 HIGHER_INDEX_ITERATIONS = 6
 # Step sizes this close share their factors.
 SAME_STEP = 1e-6
@@ -65,6 +65,9 @@ SAME_STEP = 1e-6
 SOLVE_ROUNDINGS = 10
 # On a mesh without tolerances, an affine step is refined if that error may exceed this.
 AFFINE_ROUNDINGS = 1e3
+# A linear equation keeps a residual of so many roundings of its terms, but at most this share of
+# their tolerance. That is allowed for under a constant Jacobian, and in constraints.
+RESIDUAL_ROUNDINGS, ROUNDING_SHARE = 100, 1e-6
 # Sweeps for a varying Jacobian end at this share of the increment, or at Newton's tolerance.
 SWEEP_SHARE = 0.05
 
@@ -112,11 +115,17 @@ class Newton:
         # One iteration solves affine equations, up to the rounding errors of a direct solve.
         self._affine = self._double and problem.affine is not None and self.reuse.constant
         self._affine = self._affine and layout.direct
-        # An algebraic equation has no scale of its own to be significant in.
-        self._significant: float = 0.0 if singular else SIGNIFICANT
-        self._slack = 0.0
+        # An algebraic equation has no scale of its own to be significant in, and without rows of
+        # zeros in the mass matrix it may hide in any row.
+        hidden = singular and problem.mass.row_sizes.all()
+        self._significant: float = 0.0 if hidden else SIGNIFICANT
+        self._slack = self._unfelt = 0.0
         if singular and layout.name == "krylov":
             self._significant, self._slack = SIGNIFICANT, KRYLOV_SLACK
+        elif tolerance.excess is not None and self._double:
+            self._slack = self._rounding_share()
+            # Less than one rounding changes no constraint, so such an increment comes back as is.
+            self._unfelt = self._slack / RESIDUAL_ROUNDINGS
         # With no smaller step to fall back on, one digit per iteration is good enough.
         self._limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         self._exhaustive, self._strictness = tolerance.shared != 0, 1.0
@@ -127,12 +136,19 @@ class Newton:
             self._share = max(
                 NEWTON_TOLERANCE, LOOSE_SHARE * min(tolerance.tightest, LOOSE) ** (1.0 / 3.0)
             )
+            if tolerance.has_index_three():
+                self._strictness = INDEX_THREE_STRICTNESS
             if tolerance.excess is not None:
-                self._strictness = HIGHER_INDEX_STRICTNESS
                 self._limit += HIGHER_INDEX_ITERATIONS
+        self._rounding = 0.0
+        if self.reuse.constant and self._double and layout.direct:
+            self._rounding = self._rounding_share()
         # In high precision a sweep costs little beside a residual, so each gains all it can.
         self._corrector.sweep_share = SWEEP_SHARE if self._double else SOLVE_ROUNDINGS * EPS
         self.reset()
+
+    def _rounding_share(self) -> float:
+        return min(RESIDUAL_ROUNDINGS * EPS / self._problem.tolerance.tightest, ROUNDING_SHARE)
 
     def reset(self) -> None:
         """Forget all that a run has taught."""
@@ -156,6 +172,9 @@ class Newton:
         self.reuse.weigh(equations)
         self._equations, self._factored = equations, nan
         self._confirmable = equations.load is None and not self._exhaustive
+        # The energy that an odd k conserves would show the rounding errors of a single solve.
+        table = equations.tableau
+        self._refines: bool = table.k % 2 == 1 and table.decoupling.condition > AFFINE_ROUNDINGS
 
     def start(self, known: bool) -> None:
         """Begin anew, with or without a Jacobian at the start."""
@@ -237,16 +256,18 @@ class Newton:
             np.fmin(inner, most * problem.tolerance.leniency(self._state.span, self._factored)),
         )
 
+    def _solve_error(self) -> float:
+        return SOLVE_ROUNDINGS * EPS * self._equations.tableau.decoupling.condition
+
     def _solve_affine(self) -> Trouble | None:
         size = self._corrector.iterate(True)
         self.iterations = 1
         if not size < inf:
             return not_finite(size)
-        share = SOLVE_ROUNDINGS * EPS * self._equations.tableau.decoupling.condition
-        share += abs(self._polynomial.h / self._factored - 1)
+        share = self._solve_error() + abs(self._polynomial.h / self._factored - 1)
         if self._exhaustive and share * self._corrector.roundings <= AFFINE_ROUNDINGS:
             return None
-        if share * size <= self.tolerance:
+        if share * size <= self.tolerance and not self._refines:
             return None
         size = self._corrector.iterate(False)  # iterative refinement
         self.iterations = 2
@@ -282,14 +303,17 @@ class Newton:
         """Judge by residuals, since a Jacobian that is too stiff makes any increment small."""
         corrector, tolerance = self._corrector, self.tolerance
         self._wary = max(self._wary - 1, 0)
-        if self._wary:
+        if self._wary or self._refines:
             return False
         if corrector.residual <= tolerance and size <= tolerance:
             return True
         rate = max(self._rate, LEAST_RATE if self._failures else EPS)
         if not (self._confirmable and size > 0 and rate * size <= tolerance):
             return False
-        return corrector.confirmed(tolerance, tolerance / max(size, 1.0))
+        slack = self._rounding
+        if slack:
+            slack = min(slack + self._solve_error() * size, ROUNDING_SHARE)
+        return corrector.confirmed(tolerance, tolerance / max(size, 1.0), slack)
 
     def _is_faint(self, size: float) -> bool:
         return size <= (self._faint if self._state.noise is None else 0.5) or (
@@ -300,7 +324,7 @@ class Newton:
         remainder, rate = self._corrector.remainder, self._corrector.rate
         # Slow, steady progress has a remainder far above its increment, which noise has not.
         # It leaves the same error in step after step, so hardly any of it may pass.
-        if remainder > CREEPING * size:
+        if remainder > CREEPING * size and size >= self._unfelt:
             return remainder <= CREEPING_SHARE * self.tolerance
         tolerance = self.tolerance if self.iterations < self._limit else self._enough
         if self._wary:
