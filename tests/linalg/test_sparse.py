@@ -54,6 +54,15 @@ def saddle(stored=0):
     return sparse.block_diag([mass, zeros]), sparse.bmat([[jacobian, rows.T], [rows, zeros]])
 
 
+def symmetric(walls=0, flaw=0.0):
+    """Two fields on a grid, with so many Dirichlet rows and one entry that is slightly off."""
+    mass, jacobian = (sparse.kron(m + m.T, [[2, 1], [1, 3]], "csr") for m in grid())
+    jacobian[100, 101] *= 1 + flaw
+    wall = sparse.diags(np.arange(288) % 7 < walls, dtype=float)
+    inside = sparse.identity(288) - wall
+    return inside @ mass, inside @ jacobian - 3 * wall
+
+
 def tiny_pivots(cells=12, size=1e-13):
     """Each unknown of a grid has two algebraic ones, whose block has next to no diagonal."""
     matrix, unit = uneven(-laplacian_2d(cells)[0]), sparse.identity(cells**2)
@@ -74,6 +83,9 @@ MATRICES = {
     "band by LAPACK": lambda: skew(230, 66),
     "grid": grid,
     "identity": lambda: (None, grid()[1]),
+    "symmetric": symmetric,
+    "symmetric with Dirichlet rows": lambda: symmetric(2),
+    "nearly symmetric": lambda: symmetric(flaw=1e-6),
     "saddle": saddle,
     "saddle with stored zeros": lambda: saddle(36),
     "tiny pivots": tiny_pivots,
@@ -131,6 +143,18 @@ def test_hubs_and_shuffled_bands_make_no_fill():
     order, matrix = np.random.default_rng(0).permutation(n), matrix.tocoo()
     pattern = Pattern.of(n, order[matrix.row], order[matrix.col])
     assert choice.choose_layout([Pattern.identity(n), pattern]).work()[1] < 1.01 * matrix.nnz
+
+
+@compiled
+def test_dirichlet_rows_come_first_and_make_no_fill():
+    def entries(*matrices):
+        patterns = [Pattern.of(m.shape[0], *m.nonzero()) for m in matrices]
+        return choice.choose_layout(patterns).work()[1]
+
+    mass, jacobian = symmetric(2)
+    inside = mass.diagonal() != 0
+    border = jacobian[:, ~inside].count_nonzero()
+    assert entries(mass, jacobian) <= border + 1.05 * entries(jacobian[inside][:, inside])
 
 
 def solve_network(model, network, p=None, **options):

@@ -37,11 +37,15 @@ def widest_front(patterns: Sequence[Pattern]) -> int:
     from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
 
     graph: Any = sum(sparse.csr_matrix(p.matrix(np.ones(p.size, np.int8))) for p in patterns)
+    coupled = np.diff(graph.indptr) > (graph.diagonal() != 0)  # unlike a Dirichlet row
     graph = (graph + graph.T).tocsr()
     degrees = np.diff(graph.indptr)
     usual = degrees <= HUB * degrees.mean()
-    if not usual.all():
-        graph = graph[usual][:, usual]
+    kept = usual & coupled
+    if not kept.any():
+        return 1
+    if not kept.all():
+        graph = graph[kept][:, kept]
     rank = np.argsort(reverse_cuthill_mckee(graph, symmetric_mode=True))
     rows, columns = graph.nonzero()
     cycles = np.count_nonzero(rows < columns) - len(rank) + 1  # a tree is wide, but has no fill

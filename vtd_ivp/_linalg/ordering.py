@@ -34,15 +34,17 @@ def minimum_degree(patterns: Sequence[Pattern], constraints: Array) -> Array:
     edges = np.r_[np.maximum(rows, columns), every], np.r_[np.minimum(rows, columns), every]
     graph = sparse.csc_matrix((np.ones(len(edges[0])), edges), (n, n))
     hubs = np.diff(graph.indptr) + np.bincount(graph.indices) > HUB * n**0.5
-    if hubs.any():
-        others = sparse.diags(1.0 - hubs)
+    known = np.bincount(rows, rows != columns, minlength=n) == 0  # as in Dirichlet rows
+    if hubs.any() or known.any():
+        others = sparse.diags(1.0 - (hubs | known))
         graph = (others @ graph @ others + sparse.identity(n)).tocsc()
     # SciPy gives the order only with factors, so these are made to drop all but the diagonal.
     graph.data[:] = 0
     graph.data[graph.indptr[:-1]] = 1
     options = {"SymmetricMode": True, "Equil": False, "RowPerm": "NOROWPERM"}
     lu = spilu(graph, 1, 1, "basic", "MMD_AT_PLUS_A", 0, 1, 1, options)
-    return np.argsort(_delayed(lu.perm_c + n * hubs, pivotal, rows, columns), kind="stable")
+    places = np.where(known, -1, lu.perm_c + n * hubs)
+    return np.argsort(_delayed(places, pivotal & ~known, rows, columns), kind="stable")
 
 
 def _delayed(places: Array, pivotal: Array, rows: Array, columns: Array) -> Array:

@@ -2,14 +2,18 @@
  *
  * The places of all entries are known beforehand, so nothing is searched for, as in KPP and in
  * KLU's refactorisation. Rows are eliminated one after the other. U has a unit diagonal, and that
- * of L is stored inverted.
+ * of L is stored inverted. A symmetric matrix takes half the time and memory, since L is then the
+ * transpose of U times that diagonal. Dirichlet rows, which come first, do not count against it.
  */
 #ifndef VTD_SPARSE_H
 #define VTD_SPARSE_H
 
+#include <float.h>
+
 #include "lanes.h"
 
 #define PANEL 4 /* rows of a supernode that are subtracted in one pass */
+#define ASYMMETRY (16 * DBL_EPSILON) /* what an assembler may leave, in the size of a row */
 
 /* The columns of a triangle's entries, row by row and rising, without the diagonal. */
 typedef struct {
@@ -23,41 +27,94 @@ typedef struct {
     triangle_t lower, upper;
     /* How many rows from this one on have the same columns in U, each beyond its diagonal. */
     int *alike;
+    index_t first; /* the rows before this one have only their diagonal */
+    int mirrored;  /* whether beyond those, L has the pattern of the transpose of U */
 } fill_t;
 
 typedef struct {
     double *lower, *upper, *pivots;
     double *row;  /* zero between factorisations */
     double *sums; /* of the magnitudes in each row of U */
+    /* If it is symmetric, `lower` has only the columns before `first`. */
+    int symmetric;
+    double *diagonal;
+    index_t *next; /* in each row of U, the entry for the next row that needs it */
 } factors_t;
 
 #define MODULUS(re, im) plus(magnitude(re), magnitude(im))
 
-/* Move an entry of the row into L. */
-#define TAKE(re, im, k, p) \
-    lanes re = LOW(row + (index_t)(k) * BLOCK), im = HIGH(row + (index_t)(k) * BLOCK); \
-    LOW(row + (index_t)(k) * BLOCK) = HIGH(row + (index_t)(k) * BLOCK) = all(0.0); \
-    LOW(lu->lower + (p) * BLOCK) = re, HIGH(lu->lower + (p) * BLOCK) = im; \
-    grown = plus_product(grown, MODULUS(re, im), LOW(lu->sums + (index_t)(k) * LANES))
+/* Clear the row's entry in column k + t, which is known to be re + i im by now. */
+#define CLEAR(t) \
+    LOW(row + (k + t) * BLOCK) = HIGH(row + (k + t) * BLOCK) = all(0.0); \
+    grown = plus_product(grown, MODULUS(re##t, im##t), LOW(lu->sums + (k + t) * LANES))
 
-/* The same for row t of a panel, which is then subtracted within the panel. */
-#define TAKE_IN_PANEL(t) \
-    TAKE(re##t, im##t, k + t, p + t); \
-    const double *u##t = lu->upper + starts[k + t] * BLOCK; \
-    for (int s = t + 1; s < PANEL; s++, u##t += BLOCK) \
-        SUBTRACT_PRODUCT(row + (k + s) * BLOCK, u##t, re##t, im##t)
+/* Move that entry into L, and subtract row k + t of U as far as a panel of `rows` reaches. */
+#define TAKE(t, rows) \
+    const lanes re##t = LOW(row + (k + t) * BLOCK), im##t = HIGH(row + (k + t) * BLOCK); \
+    const double *u##t = upper + starts[k + t] * BLOCK; \
+    LOW(stored) = re##t, HIGH(stored) = im##t, stored += BLOCK; \
+    for (int s = t + 1; s < (rows); s++, u##t += BLOCK) \
+        SUBTRACT_PRODUCT(row + (k + s) * BLOCK, u##t, re##t, im##t); \
+    CLEAR(t)
+
+/* Read it off U instead, and skip what lies left of the diagonal. */
+#define MIRROR(t) \
+    const double *u##t = upper + lu->next[k + t]++ * BLOCK; \
+    lanes l##t[2] = {LOW(u##t), HIGH(u##t)}; \
+    SCALE(l##t, lu->diagonal + (k + t) * BLOCK); \
+    const lanes re##t = l##t[0], im##t = l##t[1]; \
+    CLEAR(t)
+
+/* Subtract the rest of the rows k to k + last of U. */
+#define SUBTRACT(t) SUBTRACT_PRODUCT(entry, u##t + e * BLOCK, re##t, im##t)
+#define SUBTRACT_ROWS(last, subtractions) do { \
+        const index_t from = (u##last - upper) / BLOCK, count = starts[k + last + 1] - from; \
+        for (index_t e = 0; e < count; e++) { \
+            double *target = row + (index_t)columns[from + e] * BLOCK; \
+            lanes entry[2] = {LOW(target), HIGH(target)}; \
+            subtractions; \
+            LOW(target) = entry[0], HIGH(target) = entry[1]; \
+        } \
+    } while (0)
+
+/* Tell whether a matrix is symmetric to rounding beyond its `first` unknowns, by comparing its
+ * product with that of its transpose on an irregular vector. */
+static inline int is_symmetric(const fill_t *fill, const pattern_t *p, const double *values,
+                               double *room)
+{
+    double *vector = room, *apart = room + p->n, *sizes = room + 2 * p->n;
+    unsigned long long state = 0;
+    for (index_t c = 0; c < p->n; c++) {
+        state = state * 6364136223846793005u + 1442695040888963407u; /* Knuth's generator */
+        vector[c] = fill->rank[c] < fill->first ? 0 : 1 + (state >> 11) / 9007199254740992.0;
+        apart[c] = sizes[c] = 0;
+    }
+    for (index_t c = 0; c < p->n; c++)
+        for (index_t e = p->starts[c]; e < p->starts[c + 1]; e++) {
+            apart[c] += values[e] * vector[p->columns[e]], sizes[c] += fabs(values[e]);
+            apart[p->columns[e]] -= values[e] * vector[c];
+        }
+    for (index_t c = 0; c < p->n; c++)
+        if (vector[c] != 0 && !(fabs(apart[c]) <= ASYMMETRY * sizes[c]))
+            return 0;
+    return 1;
+}
 
 /* Factorise shifts * M - h * J, where `mass` is NULL for the identity.
  *
  * The backward error of a solve is bounded by |L| |U| (Higham, Accuracy and Stability of Numerical
  * Algorithms, theorem 9.4). Return 0 as soon as a row of that exceeds the matrix's by `growth`. */
-WIDE static int factor_sparse(const fill_t *fill, const factors_t *lu, const double *shifts,
+WIDE static int factor_sparse(const fill_t *fill, factors_t *lu, const double *shifts,
                               const pattern_t *m, const double *mass, double h,
                               const pattern_t *j, const double *jacobian, double growth)
 {
     const index_t *starts = fill->upper.starts, *rank = fill->rank;
     const lanes shift_re = LOW(shifts), shift_im = HIGH(shifts);
-    double *row = lu->row;
+    const int *columns = fill->upper.columns;
+    const double *upper = lu->upper;
+    double *row = lu->row, *stored = lu->lower;
+    lu->symmetric = fill->mirrored && is_symmetric(fill, j, jacobian, lu->sums)
+                    && (!mass || is_symmetric(fill, m, mass, lu->sums));
     for (index_t i = 0; i < fill->n; i++) {
         const index_t c = fill->order[i], last = fill->lower.starts[i + 1];
         double *pivot = lu->pivots + i * BLOCK, *own = row + i * BLOCK;
@@ -80,29 +137,28 @@ WIDE static int factor_sparse(const fill_t *fill, const factors_t *lu, const dou
         lanes grown = all(0.0), sum = all(1.0);
         for (index_t p = fill->lower.starts[i]; p < last;) {
             const index_t k = fill->lower.columns[p];
-            if (fill->alike[k] >= PANEL && k + PANEL <= i) {
-                TAKE_IN_PANEL(0); TAKE_IN_PANEL(1); TAKE_IN_PANEL(2); TAKE_IN_PANEL(3);
-                const int *columns = fill->upper.columns + starts[k + 3];
-                for (index_t e = 0, count = starts[k + 4] - starts[k + 3]; e < count; e++) {
-                    double *target = row + (index_t)columns[e] * BLOCK;
-                    lanes entry[2] = {LOW(target), HIGH(target)};
-                    SUBTRACT_PRODUCT(entry, u0 + e * BLOCK, re0, im0);
-                    SUBTRACT_PRODUCT(entry, u1 + e * BLOCK, re1, im1);
-                    SUBTRACT_PRODUCT(entry, u2 + e * BLOCK, re2, im2);
-                    SUBTRACT_PRODUCT(entry, u3 + e * BLOCK, re3, im3);
-                    LOW(target) = entry[0], HIGH(target) = entry[1];
-                }
-                p += PANEL;
-                continue;
+            const int mirrored = lu->symmetric && k >= fill->first;
+            const int panel = fill->alike[k] >= PANEL && k + PANEL <= i;
+            if (panel && mirrored) {
+                MIRROR(0); MIRROR(1); MIRROR(2); MIRROR(3);
+                SUBTRACT_ROWS(3, SUBTRACT(0); SUBTRACT(1); SUBTRACT(2); SUBTRACT(3));
+            } else if (panel) {
+                TAKE(0, PANEL); TAKE(1, PANEL); TAKE(2, PANEL); TAKE(3, PANEL);
+                SUBTRACT_ROWS(3, SUBTRACT(0); SUBTRACT(1); SUBTRACT(2); SUBTRACT(3));
+            } else if (mirrored) {
+                MIRROR(0);
+                SUBTRACT_ROWS(0, SUBTRACT(0));
+            } else {
+                TAKE(0, 1);
+                SUBTRACT_ROWS(0, SUBTRACT(0));
             }
-            TAKE(re, im, k, p);
-            const int *columns = fill->upper.columns;
-            const double *u = lu->upper;
-            for (index_t e = starts[k], end = starts[k + 1]; e < end; e++)
-                SUBTRACT_PRODUCT(row + (index_t)columns[e] * BLOCK, u + e * BLOCK, re, im);
-            p++;
+            p += panel ? PANEL : 1;
         }
 
+        if (lu->symmetric) {
+            LOW(lu->diagonal + i * BLOCK) = LOW(own), HIGH(lu->diagonal + i * BLOCK) = HIGH(own);
+            lu->next[i] = starts[i];
+        }
         LOW(pivot) = LOW(own), HIGH(pivot) = HIGH(own);
         LOW(own) = HIGH(own) = all(0.0);
         lanes size = MODULUS(LOW(pivot), HIGH(pivot));
@@ -139,38 +195,82 @@ WIDE static int factor_sparse(const fill_t *fill, const factors_t *lu, const dou
         LOW(own) = plus(re, more_re), HIGH(own) = minus(im, more_im); \
     } while (0)
 
+INLINED void solve_upper(const fill_t *fill, const factors_t *lu, double *x, int width)
+{
+    const triangle_t upper = fill->upper;
+    const double *values = lu->upper;
+    for (index_t i = fill->n - 1, e = upper.starts[i + 1] - 1; i >= 0; i--) {
+        double *own = x + i * width;
+        SUBTRACT_ROW(upper, values, for (; e >= upper.starts[i]; e--));
+    }
+}
+
+/* Solve with the transpose of U, and perhaps then with the diagonal of L from row `first` on. */
+INLINED void solve_upper_transposed(const fill_t *fill, const factors_t *lu, double *x, int width,
+                                    int with_diagonal)
+{
+    const triangle_t upper = fill->upper;
+    const double *values = lu->upper;
+    for (index_t i = fill->first, n = fill->n; i < n; i++) {
+        lanes re = LOW(x + i * width), im = HIGH(x + i * width);
+        for (index_t e = upper.starts[i], end = upper.starts[i + 1]; e < end; e++)
+            SUBTRACT_PRODUCT(x + (index_t)upper.columns[e] * width, values + e * BLOCK, re, im);
+        if (with_diagonal)
+            SCALE(x + i * width, lu->pivots + i * BLOCK);
+    }
+}
+
+/* Of symmetric factors, solve with the Dirichlet rows and the entries in their columns. */
+INLINED void solve_border(const fill_t *fill, const factors_t *lu, double *x, int width,
+                          int transposed)
+{
+    const double *entry = lu->lower;
+    for (index_t i = 0; i < fill->first && !transposed; i++)
+        SCALE(x + i * width, lu->pivots + i * BLOCK);
+    for (index_t i = fill->first; i < fill->n && fill->first; i++)
+        for (index_t e = fill->lower.starts[i], end = fill->lower.starts[i + 1];
+             e < end && fill->lower.columns[e] < fill->first; e++, entry += BLOCK) {
+            const index_t k = fill->lower.columns[e];
+            const double *known = x + (transposed ? i : k) * width;
+            SUBTRACT_PRODUCT(x + (transposed ? k : i) * width, entry, LOW(known), HIGH(known));
+        }
+    for (index_t i = 0; i < fill->first && transposed; i++)
+        SCALE(x + i * width, lu->pivots + i * BLOCK);
+}
+
 /* Solve in place, for rows in the order of the factors. */
 WIDE static void solve_sparse(const fill_t *fill, const factors_t *lu, double *x, int width)
 {
-    const triangle_t lower = fill->lower, upper = fill->upper;
-    const double *l_values = lu->lower, *u_values = lu->upper, *pivots = lu->pivots;
-    for (index_t i = 0, e = 0, n = fill->n; i < n; i++) {
-        double *own = x + i * width;
-        SUBTRACT_ROW(lower, l_values, for (; e < lower.starts[i + 1]; e++));
-        SCALE(own, pivots + i * BLOCK);
-    }
-    for (index_t i = fill->n - 1, e = upper.starts[i + 1] - 1; i >= 0; i--) {
-        double *own = x + i * width;
-        SUBTRACT_ROW(upper, u_values, for (; e >= upper.starts[i]; e--));
-    }
+    const triangle_t lower = fill->lower;
+    const double *values = lu->lower, *pivots = lu->pivots;
+    if (lu->symmetric) {
+        solve_border(fill, lu, x, width, 0);
+        solve_upper_transposed(fill, lu, x, width, 1);
+    } else
+        for (index_t i = 0, e = 0, n = fill->n; i < n; i++) {
+            double *own = x + i * width;
+            SUBTRACT_ROW(lower, values, for (; e < lower.starts[i + 1]; e++));
+            SCALE(own, pivots + i * BLOCK);
+        }
+    solve_upper(fill, lu, x, width);
 }
 
 WIDE static void solve_sparse_transposed(const fill_t *fill, const factors_t *lu, double *x,
                                          int width)
 {
-    const triangle_t lower = fill->lower, upper = fill->upper;
-    const double *l_values = lu->lower, *u_values = lu->upper;
-    for (index_t i = 0, n = fill->n; i < n; i++) {
-        lanes re = LOW(x + i * width), im = HIGH(x + i * width);
-        for (index_t e = upper.starts[i], end = upper.starts[i + 1]; e < end; e++)
-            SUBTRACT_PRODUCT(x + (index_t)upper.columns[e] * width, u_values + e * BLOCK, re, im);
-    }
-    for (index_t i = fill->n - 1; i >= 0; i--) {
-        SCALE(x + i * width, lu->pivots + i * BLOCK);
-        lanes re = LOW(x + i * width), im = HIGH(x + i * width);
-        for (index_t e = lower.starts[i + 1] - 1, end = lower.starts[i]; e >= end; e--)
-            SUBTRACT_PRODUCT(x + (index_t)lower.columns[e] * width, l_values + e * BLOCK, re, im);
-    }
+    const triangle_t lower = fill->lower;
+    const double *values = lu->lower;
+    solve_upper_transposed(fill, lu, x, width, lu->symmetric);
+    if (lu->symmetric) {
+        solve_upper(fill, lu, x, width);
+        solve_border(fill, lu, x, width, 1);
+    } else
+        for (index_t i = fill->n - 1; i >= 0; i--) {
+            SCALE(x + i * width, lu->pivots + i * BLOCK);
+            lanes re = LOW(x + i * width), im = HIGH(x + i * width);
+            for (index_t e = lower.starts[i + 1] - 1, end = lower.starts[i]; e >= end; e--)
+                SUBTRACT_PRODUCT(x + (index_t)lower.columns[e] * width, values + e * BLOCK, re, im);
+        }
 }
 
 /* As `factor_sparse`, for one real sum of `count` matrices and with one double for each entry. */
@@ -244,6 +344,9 @@ static inline void solve_real(const fill_t *fill, const factors_t *lu, double *b
 
 #undef MODULUS
 #undef TAKE
-#undef TAKE_IN_PANEL
+#undef CLEAR
+#undef MIRROR
+#undef SUBTRACT
+#undef SUBTRACT_ROWS
 #undef SUBTRACT_ROW
 #endif

@@ -13,14 +13,18 @@ cdef extern from "sparse.h" nogil:
         const index_t *rank
         triangle_t lower, upper
         int *alike
+        index_t first
+        bint mirrored
     ctypedef struct factors_t:
         double *lower
         double *upper
         double *pivots
         double *row
         double *sums
+        double *diagonal
+        index_t *next
 
-    bint factor_sparse(const fill_t *fill, const factors_t *lu, const double *shifts,
+    bint factor_sparse(const fill_t *fill, factors_t *lu, const double *shifts,
                        const pattern_t *m, const double *mass, double h, const pattern_t *j,
                        const double *jacobian, double growth)
     void solve_sparse(const fill_t *fill, const factors_t *lu, double *x, int width)
@@ -38,6 +42,7 @@ cdef class Fill:
     cdef readonly double entries, operations
 
     cdef bint eliminate(self, list patterns, double most) except -1
+    cdef bint is_mirrored(self, index_t *cursors) noexcept
 
 
 @cython.final

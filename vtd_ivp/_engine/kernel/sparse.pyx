@@ -14,6 +14,8 @@ from ..._common import StepFailure
 from .. import constants
 
 cdef double PIVOT_GROWTH = constants.PIVOT_GROWTH
+# With fewer multiplications for each unknown, testing for symmetry takes what it might save.
+cdef double WORTH_MIRRORING = 50
 
 cdef extern from *:
     """
@@ -139,12 +141,30 @@ cdef class Fill:
                 alike[i - 1] = upper.starts[i] - upper.starts[i - 1] == above - upper.starts[i] + 1
         for i in range(n - 1, -1, -1):
             alike[i] = alike[i + 1] + 1 if alike[i] else 1
+        while self.places.first < n and not (lower.starts[self.places.first + 1]
+                                             or upper.starts[self.places.first + 1]):
+            self.places.first += 1
         self.entries = below + above + n
+        self.places.mirrored = self.operations > WORTH_MIRRORING * n and self.is_mirrored(ends)
         return True
+
+    cdef bint is_mirrored(self, index_t *cursors) noexcept:
+        cdef const triangle_t *lower = &self.places.lower
+        cdef const triangle_t *upper = &self.places.upper
+        cdef index_t count = 0, i, e, k
+        for i in range(self.places.n):
+            cursors[i] = upper.starts[i]
+            for e in range(lower.starts[i], lower.starts[i + 1]):
+                k = lower.columns[e]
+                if k >= self.places.first:
+                    if cursors[k] == upper.starts[k + 1] or upper.columns[cursors[k]] != i:
+                        return False
+                    cursors[k], count = cursors[k] + 1, count + 1
+        return count == upper.starts[self.places.n]
 
 
 cdef object room_for(Fill fill, int doubles):
-    try:  # NumPy does not clear the array, and asks for huge pages
+    try:  # NumPy asks for huge pages, and those that symmetry leaves alone cost nothing
         return np.empty(<index_t>fill.entries * doubles + BLOCK)
     except MemoryError:
         raise StepFailure(
@@ -165,6 +185,9 @@ cdef class Factors:
         self.lu.lower = self.lu.pivots + n * BLOCK
         self.lu.upper = self.lu.lower + fill.places.lower.starts[n] * BLOCK
         self.lu.row, self.lu.sums = self.memory.doubles(n * BLOCK), self.memory.doubles(n * LANES)
+        if fill.places.mirrored:
+            self.lu.diagonal = self.memory.doubles(n * BLOCK)
+            self.lu.next = <index_t *>self.memory.doubles(n)
 
     cdef bint factor(self, const double *shifts, const pattern_t *m, const double *mass, double h,
                      const pattern_t *j, const double *jacobian) noexcept:
