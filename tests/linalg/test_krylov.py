@@ -80,9 +80,14 @@ class TestChoice:
 
     def test_it_turns_to_factors_when_iterations_cost_more(self, both_paths):
         matrix, _ = grid(80, 2, drift=1e3) if both_paths == "kernel" else grid(19, 3, drift=1e3)
-        fun, _, exact = forced(matrix)
-        stats = check(fun, exact, jac=matrix, rtol=1e-4)
+        fun, jac, exact = forced(matrix)
+        stats = check(fun, exact, jac=jac, rtol=1e-4)
         assert stats["linear_algebra"] == "sparse" and stats["linear_iterations"] > 0
+
+    def test_a_constant_jacobian_in_two_dimensions_is_factorised(self):
+        matrix, _ = grid(80, 2)
+        fun, _, exact = forced(matrix)
+        assert check(fun, exact, jac=matrix, rtol=1e-2)["linear_iterations"] == 0
 
     @pytest.mark.parametrize("options", [{"linear_solver": "direct"}, {"fixed_step": 0.125}])
     def test_factors_on_request_and_on_a_mesh(self, options):

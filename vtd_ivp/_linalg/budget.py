@@ -1,4 +1,4 @@
-"""Whether iterations cost less than SuperLU would, judged from counts and sizes alone."""
+"""Whether iterations cost less than factors would, judged from counts and sizes alone."""
 
 from __future__ import annotations
 
@@ -19,12 +19,14 @@ PER_CUBE, PER_FILL = 0.004, 0.05
 FILL_PER_SQUARE, FILL_PER_LEVEL = 20.0, 5.0
 # and a solve takes this per entry.
 SOLVE = 0.003
+# The kernel's factors take this share of those times, but more memory than iterations.
+IN_LANES = 0.4
 # One iteration for three shifts, per entry of the matrix and per unknown, in lanes or by GMRES.
 ITERATION = {True: (0.002, 0.03), False: (0.01, 0.3)}
 SHIFTS = 3
-# Factors serve about this many solves.
-SOLVES_PER_FACTORS = 10
-# Iterating is tried if the direct solver would take as long as this many iterations per solve.
+# Factors serve about this many solves, by whether the Jacobian is constant.
+SOLVES_PER_FACTORS = {False: 10, True: 25}
+# Iterating is tried if SuperLU would take as long as this many iterations per solve.
 WORTH_TRYING = 25
 # It begins with this share of a factorisation as its credit, and saves up no more than one.
 CREDIT = 0.5
@@ -61,15 +63,20 @@ class Budget:
         Whether to begin by iterating.
     """
 
-    def __init__(self, patterns: Sequence[Pattern], front: float, in_lanes: bool) -> None:
+    def __init__(
+        self, patterns: Sequence[Pattern], front: float, in_lanes: bool, constant: bool
+    ) -> None:
         n = patterns[0].n
         fill = FILL_PER_SQUARE * front**2 + FILL_PER_LEVEL * n * log2(front + 1)
         per_entry, per_unknown = ITERATION[in_lanes]
         iteration = (per_entry * sum(p.size for p in patterns) + per_unknown * n) / SHIFTS
         self._factors = (PER_CUBE * front**3 + PER_FILL * fill) / iteration
-        self._per_solve = SOLVE * fill / iteration + self._factors / SOLVES_PER_FACTORS
-        self._credit = CREDIT * self._factors
+        solves = SOLVES_PER_FACTORS[constant]
+        self._per_solve = SOLVE * fill / iteration + self._factors / solves
         self.promising = self._per_solve >= WORTH_TRYING and n * front**2 > SMALL_WORK
+        if in_lanes:
+            self._factors, self._per_solve = IN_LANES * self._factors, IN_LANES * self._per_solve
+        self._credit = CREDIT * self._factors
 
     @property
     def allowed(self) -> float:

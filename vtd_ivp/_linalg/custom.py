@@ -43,7 +43,7 @@ class CustomLayout(Storage):
         return self.factor(self.assemble(factors, values))
 
     def factor(self, storage: Array) -> Solve:
-        matrix = self._storage.matrix(storage)
+        matrix: Any = self._storage.matrix(storage)
         solves = {False: self._prepare(matrix)}
 
         def solve(b: Array, transposed: bool = False) -> Array:

@@ -52,6 +52,7 @@ class Plan:
     ) -> None:
         self.mass, self.stats, self.ranks = mass, mass.rhs.stats, mass.rhs.ranks
         self.size, self.point = size, point
+        self._constant = jacobian.constant
         self._fronts: dict[tuple[Pattern, ...], float] = {}
         self._first = jacobian.pattern, jacobian.initial  # whose zeros may be stored
         self.required, self.abandoned = required, False
@@ -66,7 +67,7 @@ class Plan:
         key = tuple(patterns)
         if key not in self._fronts:
             self._fronts[key] = float(widest_front(patterns))
-        budget = Budget(patterns, self._fronts[key], _compiled.kernel is not None)
+        budget = Budget(patterns, self._fronts[key], _compiled.kernel is not None, self._constant)
         if not budget.promising or self._few_operations(patterns):
             return choose_layout(patterns)
         bounded = not self.mass.singular or self._bounded(patterns[-1])

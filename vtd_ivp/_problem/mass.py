@@ -119,7 +119,7 @@ class Mass(Patterned):
         """Whether it is regular without its empty rows and their columns."""
         inside, pattern = self.row_sizes > 0, self.pattern
         kept, places = inside[pattern.rows] & inside[pattern.columns], np.cumsum(inside) - 1
-        n = np.count_nonzero(inside)
+        n = int(np.count_nonzero(inside))
         keys = places[pattern.rows[kept]].astype(np.int64) * n + places[pattern.columns[kept]]
         return n == 0 or not is_singular(Pattern(n, keys), self.values[kept])
 
