@@ -79,9 +79,9 @@ class TestDirichletRows:
         shape, load = 1 + nodes[0] / points, mass @ (1 + nodes[0] / points)
         for matrix in (mass, stiffness):
             matrix.data *= np.repeat(inside, np.diff(matrix.indptr))
-            if not stored_zeros:
-                matrix.eliminate_zeros()
         stiffness.setdiag(np.where(inside, stiffness.diagonal(), 1))
+        for matrix in () if stored_zeros else (mass, stiffness):
+            matrix.eliminate_zeros()
 
         def fun(t, y):
             return np.where(inside, np.cos(t) * load, np.sin(t) * shape) - stiffness @ y
