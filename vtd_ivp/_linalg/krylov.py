@@ -28,8 +28,9 @@ USUAL_ITERATIONS = 10
 LANES_FROM = 64
 # Factors that take no more multiplications for each entry cost as much as a few iterated solves.
 FEW_OPERATIONS = 100
-# A larger grid takes more even in two dimensions, and ordering it would only waste time.
-COUNTED = 5000
+# A larger grid that is wide enough for iterations seldom takes so few, and ordering it in vain
+# cost a twentieth of a run.
+COUNTED = 4000
 
 
 class Plan:
