@@ -1,9 +1,13 @@
+import importlib
+import sys
 import warnings
+from pathlib import Path
 
 import pytest
 
 from vtd_ivp import HAS_KERNEL, VTDMethod, _compiled
 
+EXAMPLES = Path(__file__).parents[1] / "examples"
 QUICK = (
     "test_engines",
     "test_compatibility",
@@ -41,3 +45,28 @@ def all_paths(request, monkeypatch):
         monkeypatch.setitem(VTDMethod.__init__.__kwdefaults__, "jit", True)
         warnings.filterwarnings("ignore", "`fun` is called plainly")  # as are those that count
     return request.param
+
+
+@pytest.fixture
+def picture(tmp_path, monkeypatch):
+    """The file that an example is told to draw in."""
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    matplotlib = pytest.importorskip("matplotlib")
+    matplotlib.use("Agg")
+    return tmp_path / "figure.png"
+
+
+@pytest.fixture
+def run(picture, monkeypatch):
+    """Run an example if the modules that it needs are there, and return its numbers."""
+
+    def run(name, *needs, **sizes):
+        for module in needs:
+            pytest.importorskip(module)
+        monkeypatch.syspath_prepend(EXAMPLES)
+        monkeypatch.setattr(sys, "argv", [name, str(picture)])
+        numbers = importlib.import_module(name).main(**sizes)
+        assert picture.read_bytes().startswith(b"\x89PNG")
+        return numbers
+
+    return run

@@ -23,29 +23,6 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 PERIODS = {1: 6.66328686, 3: 8.85909550, 10: 19.07836957}
 
 
-@pytest.fixture
-def picture(tmp_path, monkeypatch):
-    """The file that an example is told to draw in."""
-    monkeypatch.setenv("MPLBACKEND", "Agg")
-    matplotlib = pytest.importorskip("matplotlib")
-    matplotlib.use("Agg")
-    return tmp_path / "figure.png"
-
-
-@pytest.fixture
-def run(picture, monkeypatch):
-    def run(name, *needs, **sizes):
-        for module in needs:
-            pytest.importorskip(module)
-        monkeypatch.syspath_prepend(EXAMPLES)
-        monkeypatch.setattr(sys, "argv", [name, str(picture)])
-        numbers = importlib.import_module(name).main(**sizes)
-        assert picture.read_bytes().startswith(b"\x89PNG")
-        return numbers
-
-    return run
-
-
 def test_quickstart_prints_small_errors(capsys):
     names = runpy.run_path(str(EXAMPLES / "quickstart.py"), run_name="__main__")
     assert_allclose(names["PUBLISHED"], ROBER.reference, rtol=1e-15)
