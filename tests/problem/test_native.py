@@ -51,3 +51,13 @@ def test_another_signature_is_refused():
     wrong = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_double)(math.sin)
     with pytest.raises(ValueError, match="must have the signature"):
         solve(LowLevelCallable(wrong), (0, 1), [1.0])
+
+
+def test_long_stands_for_int_only_where_the_two_have_one_size(monkeypatch):
+    fun = LowLevelCallable(turn, signature="long (double, double *, double *, void *)")
+    monkeypatch.setattr(ctypes, "c_long", ctypes.c_int32)  # as on Windows
+    res = solved(fun, (0, 3), [1.0, 0.0], rtol=1e-8, atol=1e-10)
+    assert_allclose(res.y, [np.cos(res.t), np.sin(res.t)], atol=1e-7)
+    monkeypatch.setattr(ctypes, "c_long", ctypes.c_int64)
+    with pytest.raises(ValueError, match="must have the signature"):
+        solve(fun, (0, 3), [1.0, 0.0])

@@ -22,6 +22,14 @@ def _from_capsule(name: str, capsule: Any, *more: bytes) -> int:
     return prototype((name, ctypes.pythonapi))(capsule, *more) or 0
 
 
+def _usual_spelling(signature: str) -> str:
+    signature = signature.replace("const ", "").replace(" const", "")
+    # Where the two have one size, as on Windows, ctypes has only `long`.
+    if ctypes.sizeof(ctypes.c_long) == ctypes.sizeof(ctypes.c_int):
+        return signature.replace("long", "int")
+    return signature
+
+
 class Native:
     """Makes a `scipy.LowLevelCallable` a function of t and y.
 
@@ -32,7 +40,7 @@ class Native:
     """
 
     def __init__(self, function: LowLevelCallable) -> None:
-        if function.signature.replace("const ", "").replace(" const", "") != SIGNATURE:
+        if _usual_spelling(function.signature) != SIGNATURE:
             raise ValueError(
                 f"A `LowLevelCallable` as `fun` must have the signature {SIGNATURE!r}, for t, y, "
                 f"the result and the user data, but has {function.signature!r}."
