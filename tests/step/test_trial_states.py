@@ -55,7 +55,13 @@ def test_the_guess_keeps_a_decaying_component_positive(rtol, atol):
 
 @pytest.mark.parametrize("options", [{}, {"k": 2}, {"vectorized": True}, {"mass": [1.0]}])
 @pytest.mark.parametrize(
-    "root", [math.sqrt, lambda y: math.exp(math.log(y) / 2), lambda y: abs(y) ** 0.5 / int(y > 0)]
+    "root",
+    [
+        math.sqrt,
+        lambda y: math.exp(math.log(y) / 2),
+        lambda y: abs(y) ** 0.5 / int(y > 0),
+        lambda y: abs(y) ** 0.5 * math.gamma(y > 0),
+    ],
 )
 def test_an_exception_at_a_trial_state_costs_a_retry(root, options):
     def fun(t, y):

@@ -21,6 +21,7 @@ REAL = np.dtype(float)
 DOMAIN_ERRORS = (
     "math domain error",
     "expected a nonnegative input",
+    "expected a noninteger or positive integer",
     "expected a positive input",
     "expected a finite input",
     "expected a number ",
