@@ -5,6 +5,7 @@ describes. They refer to each other's C structures, so some without the rest wou
 Without any, the package runs from its Python sources.
 """
 
+import multiprocessing
 import os
 import runpy
 import sys
@@ -91,12 +92,14 @@ class AllOrNothing(build_ext):
             text = TOOL["Declarations"](PACKAGE, name).text()
             update(copy / path.with_suffix(".pxd"), text.encode())
         self.parallel = self.parallel or os.cpu_count()
+        threads = self.parallel if sys.platform == "linux" else 0
+        if threads:  # workers of any other kind, the default since Python 3.14, run this file again
+            multiprocessing.set_start_method("fork", force=True)
         home = Path.cwd()
         os.chdir(copy)  # so that tracebacks name the sources
         try:
             for suffix, directives in DIRECTIVES.items():
                 chosen = {e.name: e for e in self.extensions if e.sources[0].endswith(suffix)}
-                threads = self.parallel if sys.platform == "linux" else 0
                 for done in cythonize(
                     [*chosen.values()], compiler_directives=directives, nthreads=threads, quiet=True
                 ):
@@ -108,7 +111,10 @@ class AllOrNothing(build_ext):
     def build_extension(self, extension: Extension) -> None:
         """Compile one module; debugging symbols would double the time."""
         if self.compiler.compiler_type == "unix":
-            extension.extra_compile_args = ["-g0", "-O3" if extension.depends else "-O2"]
+            level = "-O3" if extension.depends else "-O2"
+            if "-fsanitize" in os.environ.get("CFLAGS", ""):  # their checks are slow to optimise
+                level = "-O1"
+            extension.extra_compile_args = ["-g0", level]
             if extension.name.endswith(".interpreter"):  # it rounds each product, as Python does
                 extension.extra_compile_args.append("-ffp-contract=off")
         super().build_extension(extension)
