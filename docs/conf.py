@@ -4,11 +4,19 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from docutils import nodes
+from sphinx.util.docutils import SphinxDirective
+
 import vtd_ivp
 
 project = "vtd_ivp"
 release = vtd_ivp.__version__
-extensions = ["sphinx.ext.autodoc", "sphinx.ext.doctest", "numpydoc"]
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.doctest",
+    "matplotlib.sphinxext.plot_directive",
+    "numpydoc",
+]
 exclude_patterns = ["_build"]
 default_role = "literal"
 autodoc_typehints = "none"
@@ -23,7 +31,32 @@ from scipy.integrate import solve_ivp
 from vtd_ivp import *
 """
 
+# A plot that is written as a doctest is also tested as one.
+plot_pre_code = doctest_global_setup + "import matplotlib.pyplot as plt"
+plot_include_source = plot_apply_rcparams = True
+plot_html_show_source_link = plot_html_show_formats = False
+plot_formats = [("png", 100)]
+plot_rcparams = {"figure.figsize": (7, 3.2), "figure.constrained_layout.use": True, "font.size": 9}
+
 DOCS = Path(__file__).parent
+
+
+class Example(SphinxDirective):
+    """Shows the figure of a script in examples/, if it has one, and its source folded away."""
+
+    required_arguments = 1
+
+    def run(self) -> list[nodes.Node]:
+        [name] = self.arguments
+        path, parts = f"examples/{name}.py", []
+        if (DOCS / "_figures" / f"{name}.png").exists():
+            parts.append(nodes.image(uri=f"_figures/{name}.png", alt=f"The figure of {path}"))
+        return [
+            *parts,
+            nodes.raw(text=f"<details><summary>{path}</summary>", format="html"),
+            *self.parse_text_to_nodes(f".. literalinclude:: ../{path}"),
+            nodes.raw(text="</details>", format="html"),
+        ]
 
 
 def draw_figures(app: Any) -> None:
@@ -38,4 +71,5 @@ def draw_figures(app: Any) -> None:
 
 
 def setup(app: Any) -> None:
+    app.add_directive("example", Example)
     app.connect("builder-inited", draw_figures)
