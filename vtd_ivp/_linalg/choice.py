@@ -65,10 +65,10 @@ def choose_layout(patterns: Sequence[Pattern]) -> Layout:
     if _compiled.kernel is None or last.dense or patterns[0].dense:
         return pivoting_layout(patterns)
     # A recording's pattern outlives the run, so a `Model` has it analysed once.
-    keys, known = patterns[0].keys, last.analysis and last.analysis[0]
+    keys, (known, fill) = patterns[0].keys, last.analysis or (None, None)
     if known is not keys and not np.array_equal(known, keys):
-        last.analysis = keys, _analyse(patterns)
-    fill = last.analysis[1]
+        fill = _analyse(patterns)
+        last.analysis = keys, fill  # not read back, since another thread may replace it
     return pivoting_layout(patterns) if fill is None else StaticLayout(patterns, fill)
 
 

@@ -196,8 +196,8 @@ class Model:
         wrt : sequence of int or str, optional
             As in `solve`.
         executor : concurrent.futures.Executor, optional
-            Runs chunks of members, with the same results as without. Threads gain nothing. For
-            processes, `fun` and the options must be picklable.
+            Runs chunks of members, with the same results as without. Threads gain only on a
+            free-threaded Python. For processes, `fun` and the options must be picklable.
         progress : bool, optional
             Show a progress bar. This needs tqdm.
         **options

@@ -73,7 +73,7 @@ class Solver:
                 len(y0), y0.dtype.kind == "c", affine, **self.options | options
             )
             if len(self._settings) >= MOST_SETTINGS:
-                self._settings = {}
+                self._settings.clear()  # without the GIL, a new dict would free one that is in use
             if key is not None:
                 self._settings[key] = settings
         return settings
