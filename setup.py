@@ -21,6 +21,9 @@ STAMP = ROOT / "built_from.txt"  # `_compiled.py` reads it
 TOOL = runpy.run_path("tools/declarations.py")
 PACKAGE = TOOL["Package"](ROOT)
 SHARED = {"language_level": 3, "infer_types": True, "cpow": True, "auto_pickle": False}
+# Attributes of compiled classes have no lock. So those of objects that threads share, which are the
+# tables and what a `Model` keeps beside its idle setups, must never be bound anew.
+SHARED["freethreading_compatible"] = True
 DIRECTIVES = {
     ".pyx": {**SHARED, "boundscheck": False, "wraparound": False, "cdivision": True},
     # These mean the same whether they are compiled or not.

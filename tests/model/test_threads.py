@@ -1,12 +1,14 @@
 """Many threads on one model. On a free-threaded Python they truly run at once."""
 
 import sys
+import sysconfig
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from support import python
 
 from vtd_ivp import HAS_KERNEL, Dose, Model, Reset
 
@@ -22,6 +24,11 @@ def frequent_switches():
     sys.setswitchinterval(1e-5)
     yield
     sys.setswitchinterval(before)
+
+
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="Python has a GIL")
+def test_the_import_leaves_the_gil_off():
+    assert python("import sys, vtd_ivp; print(sys._is_gil_enabled())") == ["False"]
 
 
 def tanks(t, y, p):
