@@ -5,6 +5,7 @@ describes. They refer to each other's C structures, so some without the rest wou
 Without any, the package runs from its Python sources.
 """
 
+import multiprocessing
 import os
 import runpy
 import sys
@@ -20,6 +21,9 @@ STAMP = ROOT / "built_from.txt"  # `_compiled.py` reads it
 TOOL = runpy.run_path("tools/declarations.py")
 PACKAGE = TOOL["Package"](ROOT)
 SHARED = {"language_level": 3, "infer_types": True, "cpow": True, "auto_pickle": False}
+# Attributes of compiled classes have no lock. So those of objects that threads share, which are the
+# tables and what a `Model` keeps beside its idle setups, must never be bound anew.
+SHARED["freethreading_compatible"] = True
 DIRECTIVES = {
     ".pyx": {**SHARED, "boundscheck": False, "wraparound": False, "cdivision": True},
     # These mean the same whether they are compiled or not.
@@ -91,12 +95,14 @@ class AllOrNothing(build_ext):
             text = TOOL["Declarations"](PACKAGE, name).text()
             update(copy / path.with_suffix(".pxd"), text.encode())
         self.parallel = self.parallel or os.cpu_count()
+        threads = self.parallel if sys.platform == "linux" else 0
+        if threads:  # workers of any other kind, the default since Python 3.14, run this file again
+            multiprocessing.set_start_method("fork", force=True)
         home = Path.cwd()
         os.chdir(copy)  # so that tracebacks name the sources
         try:
             for suffix, directives in DIRECTIVES.items():
                 chosen = {e.name: e for e in self.extensions if e.sources[0].endswith(suffix)}
-                threads = self.parallel if sys.platform == "linux" else 0
                 for done in cythonize(
                     [*chosen.values()], compiler_directives=directives, nthreads=threads, quiet=True
                 ):
@@ -108,7 +114,10 @@ class AllOrNothing(build_ext):
     def build_extension(self, extension: Extension) -> None:
         """Compile one module; debugging symbols would double the time."""
         if self.compiler.compiler_type == "unix":
-            extension.extra_compile_args = ["-g0", "-O3" if extension.depends else "-O2"]
+            level = "-O3" if extension.depends else "-O2"
+            if "-fsanitize" in os.environ.get("CFLAGS", ""):  # their checks are slow to optimise
+                level = "-O1"
+            extension.extra_compile_args = ["-g0", level]
             if extension.name.endswith(".interpreter"):  # it rounds each product, as Python does
                 extension.extra_compile_args.append("-ffp-contract=off")
         super().build_extension(extension)

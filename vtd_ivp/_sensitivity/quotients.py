@@ -43,7 +43,7 @@ def quotient(change: Change, step: float, noise: Array | float) -> tuple[Array, 
         bent = ~(bend <= STRAIGHT * size + noise)
     if not bent.any():
         return slope, SMOOTH
-    error = np.nan_to_num(bend / step, nan=np.inf)
+    error, rough = np.nan_to_num(bend / step, nan=np.inf), bend > noise / STRAIGHT
     for turn in range(1, 2 * SHORTER + 2):
         other = step * (-1) ** turn / RATIO ** (turn // 2)
         trial, bend, size = _one_side(change, other)
@@ -55,9 +55,10 @@ def quotient(change: Change, step: float, noise: Array | float) -> tuple[Array, 
                 np.where(better, trial, slope),
                 np.where(better, bend / abs(other), error),
             )
+            rough &= ~(bend <= STRAIGHT * size)
         bent &= ~(better & straight) & ~(size <= noise)
         if not bent.any():
-            return slope, SMOOTH
+            return slope, STEEP if rough.any() else SMOOTH
     with quiet():  # a jump is as high over the shortest step as over the first
         jumps = bent & (abs(size - first[2]) <= first[2] / 2)
     return np.where(jumps, 0.0, slope), JUMPS if jumps.any() else STEEP
