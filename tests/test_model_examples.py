@@ -1,7 +1,10 @@
 """The examples of doses, resets and steady states, against closed forms and SciPy's solvers."""
 
-import importlib
+import importlib.util
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -104,3 +107,18 @@ def test_the_cascade_rests_and_then_responds_as_with_scipy(run):
         value = example.P[name]
         up, down = (reference(example.P | {name: value * (1 + h)}) for h in (1e-4, -1e-4))
         assert_allclose(value * res.dy_dp[:, column], (up - down) / 2e-4, atol=2e-6)
+
+
+def test_a_thousand_coefficients_are_recovered(run):
+    assert_allclose(run("diffusivity"), importlib.import_module("diffusivity").TRUE, rtol=1e-3)
+
+
+def test_the_gradient_in_jax_is_that_of_differences():
+    if importlib.util.find_spec("jax") is None:
+        pytest.skip("needs JAX")
+    # A process of its own, since JAX starts threads and later tests fork.
+    script = Path(__file__).parents[1] / "examples" / "with_jax.py"
+    printed = subprocess.run([sys.executable, script], capture_output=True, text=True, check=True)
+    numbers = np.array(re.findall(r"-?\d+\.\d*", printed.stdout), float)
+    assert len(numbers) == 12 and abs(numbers).min() > 0.1
+    assert_allclose(numbers[:6], numbers[6:], atol=1e-4)

@@ -143,15 +143,16 @@ class KrylovLayout(Layout):
         if not plan.ranks.all(np.all(rows)):
             raise LinearSolverError("the matrix is singular")
         direct: list[Solve] = []
+        most = 2 * MOST_ITERATIONS  # since no shorter step would help
 
         def solve(b: Array) -> Array:
             size = plan.ranks.max(abs(b / rows).max())
             if direct or not 0 < size < inf:
                 return direct[0](b) if direct else b * size
             iteration.start(b[None].astype(complex), 1 / (size * rows))
-            count = iteration.advance(np.array([SINGLE]), MOST_ITERATIONS)
+            count = iteration.advance(np.array([SINGLE]), most)
             plan.stats.linear_iterations += count
-            if count <= MOST_ITERATIONS:
+            if count <= most:
                 return iteration.solutions()[0].real.copy()
             if self.budget is None or h:
                 raise LinearSolverError("the Krylov solver did not converge")

@@ -38,7 +38,7 @@ class Directions:
     differenced : bool
         Whether the last call of `at` has taken differences.
     steep : bool
-        Set whenever they meet a slope that is not finite.
+        Set whenever it meets a slope that is not finite.
     """
 
     def __init__(self, problem: Problem, columns: Columns) -> None:
@@ -103,6 +103,7 @@ class Directions:
             np.add.at(result.T, made.rows, (entries[size:] * seeds[:, made.columns]).T)
             return result
         base, rows = self.call(t, y), []
+        self.steep = self.steep or bool(self.recorded())
         noise, steps = self.noise(t, y, base), share * self.steps(y, tangents, seeds)
         for tangent, seed, step in zip(tangents, seeds, steps, strict=True):
             if not (tangent.any() or seed.any()):
