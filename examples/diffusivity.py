@@ -11,11 +11,11 @@ from vtd_ivp import Model
 EDGES = 1000
 X = (np.arange(EDGES) + 0.5) / EDGES  # where the coefficients belong; the nodes lie between
 TRUE = 1 + 0.8 * np.exp(-(((X - 0.3) / 0.08) ** 2)) - 0.5 * np.exp(-(((X - 0.7) / 0.1) ** 2))
-TIMES, START = np.linspace(0.02, 0.2, 10), np.linspace(1, 0, EDGES + 1)[1:-1]
+TIMES, START = np.linspace(0.02, 0.2, 10), np.zeros(EDGES - 1)
 
 
 def heat(t: float, u: np.ndarray, k: np.ndarray) -> np.ndarray:
-    """The left end is held at 1, and the right one at 0."""
+    """The rod is cold at first. Its left end is then held at 1, and its right one at 0."""
     return np.diff(k * np.diff(np.concatenate([[1.0], u, [0.0]]))) * EDGES**2
 
 
@@ -39,8 +39,8 @@ def main() -> np.ndarray:
     found = np.exp(fit.x)
     print(f"{fit.nfev} gradients; the largest error is {abs(found / TRUE - 1).max():.2g}")
     with panels(2, output) as (left, right):
-        left.plot(X[1:], data[:, [0, 2, -1]] - START[:, None])
-        left.set(title="The data: temperatures at three times", xlabel="x", ylabel="change")
+        left.plot(X[1:], data[:, [0, 2, -1]])
+        left.set(title="The data: temperatures at three times", xlabel="x", ylabel="temperature")
         right.plot(X, TRUE, color="0.7", linewidth=4, label="true")
         right.plot(X, found, label="recovered")
         right.set(title="Diffusion coefficient", xlabel="x")
