@@ -171,11 +171,13 @@ def test_a_comparator_that_starts_on_its_threshold():
     assert_allclose(res.y[:, -1], [np.sin(5), np.cos(5), -1, lagged], atol=1e-5)
 
 
-def test_a_schmitt_trigger():
-    res = solved(
-        lambda t, y: [y[1] - y[0], y[1] - np.sign(y[1] / 2 - y[0])], (0, 10), [0, 1], mass=[1, 0]
-    )
-    assert_allclose(res.y[:, -1], [3 * 3**8 * np.exp(-10) - 1, -1], atol=0.01)
+@pytest.mark.parametrize("rtol", [1e-3, 3e-4, 1e-4, 3e-5])
+def test_a_schmitt_trigger(rtol):
+    def fun(t, y):
+        return [y[1] - y[0], y[1] - np.sign(y[1] / 2 - y[0])]
+
+    res = solved(fun, (0, 10), [0, 1], mass=[1, 0], rtol=rtol)
+    assert_allclose(res.y[:, -1], [3 * 3**8 * np.exp(-10) - 1, -1], atol=10 * rtol)
 
 
 def test_a_law_with_a_steep_onset():

@@ -38,8 +38,9 @@ CONSISTENT = 1e-3
 # Rounding may stall the iteration; that is accepted within the tolerance, or below this share
 # of the state.
 STALLED = 1e-7
-ITERATIONS = 700  # on an exponential, each gains only a factor of e
-HALVINGS = 60
+# States that are tried from the given guess, and from each other. On an exponential, each gains
+# only a factor of e.
+TRIALS, FURTHER_TRIALS = 700, 70
 # Other guesses lie this far off, in units of each component's typical size.
 DETOURS = (1e-3, 1.0, -1.0, 1e3, -1e3, 1e6, 1e9)
 FLOATING = (
@@ -47,6 +48,8 @@ FLOATING = (
     "an enclosed flow and a potential without a ground are fixed only up to a constant: leave one "
     "of their nodes out, or give it the equation 0 = y[i]"
 )
+
+Aside = tuple[float, Array]  # a time to linearise at, and a small move of the state to go with it
 
 
 class NotConsistent(Exception):
@@ -198,17 +201,17 @@ def _linearize(problem: Problem, t: float, y: Array, heading: Array) -> Array:
 
 
 def consistent_state(
-    problem: Problem, t: float, y: Array, heading: Array | None = None
+    problem: Problem, t: float, y: Array, aside: Aside | None = None
 ) -> tuple[Array, Projector]:
     """Return `y` with its variables of index one moved onto the constraints, and what did that.
 
-    Differences go along `heading`, a small recent move, so as not to reach back over a switch.
+    Just beyond a switch, the Jacobian is taken `aside`, so that it is that of the far side.
     """
     verdict: tuple[type[NotConsistent], str] | None = None
-    heading = 0 * y if heading is None else heading
     for start, offset in _attempts(problem, t, y):
         try:
-            state, projector = _damped_newton(problem, t, start, offset, heading)
+            most = TRIALS if verdict is None else FURTHER_TRIALS
+            state, projector = _damped_newton(problem, t, start, offset, aside or (t, 0 * y), most)
             return _above_floor(problem, state), projector
         except Undetermined:
             raise
@@ -259,7 +262,7 @@ def _above_floor(problem: Problem, y: Array) -> Array:
 
 
 def _damped_newton(
-    problem: Problem, t: float, y: Array, offset: Array | None, heading: Array
+    problem: Problem, t: float, y: Array, offset: Array | None, aside: Aside, most: int
 ) -> tuple[Array, Projector]:
     tolerance, stalled = problem.tolerance, None
 
@@ -269,10 +272,11 @@ def _damped_newton(
             floor = problem.state.precision * abs(state).max()
             return float((abs(vector) / np.maximum(scale, floor)).max())
 
-    for iteration in range(ITERATIONS):
+    trials, (later, move) = iter(range(most)), aside
+    for iteration in range(most):
         at = y if iteration or offset is None else y + offset
         try:
-            projector = Projector(problem, t, at, heading)
+            projector = Projector(problem, later, at + move, move)
         except HigherIndex:
             if iteration == 0:
                 raise
@@ -288,7 +292,7 @@ def _damped_newton(
             continue
         if length <= CONSISTENT:
             return y if iteration == 0 and tolerance.excess is None else y + update, projector
-        for halvings in range(HALVINGS):
+        for halvings, _ in enumerate(trials):
             damping = 0.5**halvings
             trial = y + damping * update
             left = size(projector.correction(t, trial), trial)

@@ -16,6 +16,7 @@ from .._step.diagnosis import Roundoff
 from .._step.stepper import Stepper
 from .consistency import (
     STALLED,
+    Aside,
     HigherIndex,
     NotConsistent,
     Projector,
@@ -36,6 +37,8 @@ TRIAL_SHRINK = 0.125
 TRIAL_ROOM = 0.01  # a trial that a stop cuts to less than this share would show only noise
 # A trial step's jump is no mere error if it exceeds the step's highest term this many times.
 TRUE_JUMP = 10.0
+# A difference that begins this share of the state beyond a switch does not reach back over it.
+CLEARANCE = 1e-6
 # A correction of fewer roundings gets no warning.
 NOISE_ROUNDINGS = 100
 # A step is negligible below this share of the span, if it moves the state by less than this many
@@ -72,10 +75,19 @@ def initial_state(stepper: Stepper, stop: float, y0: Array) -> Array:
     return y
 
 
-def restarted_state(stepper: Stepper, stop: float, y: Array, heading: Array | None) -> Array:
-    """Return the state just after a break, where the algebraic variables may jump."""
+def restarted_state(stepper: Stepper, stop: float, y: Array, slope: Array | None) -> Array:
+    """Return the state just after a break, where the algebraic variables may jump.
+
+    `slope` is that with which it has crossed a switch, if it has.
+    """
+    aside, state = None, stepper.state
+    if slope is not None:
+        with quiet():
+            pace = max(abs(slope / stepper.problem.tolerance.typical(y)).max(), 1 / state.span)
+            later = state.direction * CLEARANCE / pace
+            aside = stepper.nearest(stepper.t + later), later * slope
     try:
-        return _settled(stepper, stop, y, heading)
+        return _settled(stepper, stop, y, aside)
     except NotConsistent as error:
         raise StepFailure(
             f"The algebraic equations cannot be met after the jump here: {error}. "
@@ -124,10 +136,10 @@ class Drift:
             return end, y + (end - stepper.t) * slope
 
 
-def _settled(stepper: Stepper, stop: float, y: Array, heading: Array | None) -> Array:
+def _settled(stepper: Stepper, stop: float, y: Array, aside: Aside | None) -> Array:
     problem = stepper.problem
     try:
-        y, projector = consistent_state(problem, stepper.nearest(stepper.t), y, heading)
+        y, projector = consistent_state(problem, stepper.nearest(stepper.t), y, aside)
     except HigherIndex:
         raise StepFailure(HIGHER_INDEX) from None
     if problem.tolerance.excess is None or _meets_hidden_constraints(stepper, projector, y):

@@ -334,9 +334,13 @@ class Events:
         return True
 
     def _leap(self, source: Source, jump: bool) -> None:
-        t, polynomial = self._stepper.t, self._stepper.polynomial
+        stepper, t, polynomial = self._stepper, self._stepper.t, self._stepper.polynomial
         restart = Restart(JUMP if jump else KINK, polynomial.at((source.high - t) / polynomial.h))
         restart.before, restart.near = source.low, polynomial.at((source.low - t) / polynomial.h)
+        if stepper.problem.mass.singular and stepper.fresh:
+            restart.slope = (polynomial.at(1.0) - polynomial.state()) / polynomial.h
+        elif stepper.problem.mass.singular:  # the leap itself may be too short to tell
+            restart.slope = stepper.problem.rhs.inward(stepper.output().slope(1.0))
         polynomial.estimate()
         polynomial.clip(source.high)
         self._leap_with(source.high, restart)

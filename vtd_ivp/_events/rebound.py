@@ -20,9 +20,9 @@ def second_leap(
 
     It goes along the tangent from `y`, which keeps to the algebraic equations.
     """
-    rhs, t, far = stepper.problem.rhs, stepper.t, first.y
+    rhs, t, far, slope = stepper.problem.rhs, stepper.t, first.y, first.slope
     scale = stepper.problem.tolerance.scale(y, y)
-    if far is None or first.near is None or (abs(y - far) > scale).any():
+    if far is None or first.near is None or slope is None or (abs(y - far) > scale).any():
         return None
     before, after = rhs(first.before, first.near), rhs(stepper.nearest(t), far)
     row = np.argmax(abs(after - before))
@@ -31,14 +31,14 @@ def second_leap(
         value = rhs(stepper.nearest(t + move), y + move * slope)[row]
         return bool(abs(value - after[row]) <= abs(value - before[row]))
 
-    slope, move = rhs.inward(stepper.output().slope(1.0)), stepper.state.direction * ulp(t)
+    move = stepper.state.direction * ulp(t)
     with quiet():
         if beyond(0.0):
             return None
         while (abs(move * slope) <= scale).all() and abs(2 * move) < abs(stop - t):
             if beyond(move):
                 restart = Restart(JUMP, y + 2 * move * slope)
-                restart.before, restart.near = t, y
+                restart.before, restart.near, restart.slope = t, y, slope
                 return t + 2 * move, restart
             move *= LONGER
     return None

@@ -24,6 +24,8 @@ class Restart:
     before : float
     near : ndarray or None
         The last time and state on the near side, if `fun` breaks here.
+    slope : ndarray or None
+        That with which a DAE has leapt from there.
     item : Item or None
         The dose or reset that gives the new state.
     holding : bool
@@ -33,5 +35,6 @@ class Restart:
     def __init__(self, cause: int, y: Array | None = None) -> None:
         self.cause, self.y, self.before = cause, y, nan
         self.near: Array | None = None
+        self.slope: Array | None = None
         self.item: Item | None = None
         self.holding = False

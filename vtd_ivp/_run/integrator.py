@@ -75,10 +75,9 @@ class Integrator:
     def restart(self, restart: Restart, t: float) -> None:
         """Go on from a time and state, without the history that the cause makes void."""
         stepper, controller, cause = self.stepper, self.controller, restart.cause
-        problem, actions, old = stepper.problem, self.events.actions, None
+        problem, actions = stepper.problem, self.events.actions
         again: Any = None
         if cause < MOVE:
-            old = stepper.polynomial.state() if self._singular else None
             self._leave(restart)
         y = far = stepper.polynomial.state() if restart.y is None else restart.y
         if restart.near is not None:  # the switch now lies behind
@@ -93,7 +92,8 @@ class Integrator:
             cause == JUMP or (cause == KINK and (self._higher or restart.near is not None))
         ):
             # Variables of higher index jump at a mere kink, and a leap ends off the constraints.
-            y, cause = starts.restarted_state(stepper, self.events.stops.time, y, y - old), JUMP
+            y = starts.restarted_state(stepper, self.events.stops.time, y, restart.slope)
+            cause = JUMP
             if restart.cause == JUMP and restart.near is not None and not self._higher:
                 again = second_leap(stepper, restart, y, self.events.stops.time)
                 restart.before = restart.before if again is None else nan

@@ -50,7 +50,7 @@ class Directions:
         self.columns, self._places = columns, list(columns.wrt)
         self._gains, self._noise = np.ones(columns.count), np.zeros(columns.n)
         self.steep = False
-        self._warned, self._units, self._uses = False, self, 0
+        self._warned, self._uses = False, 0
 
     def recorded(self) -> Any:
         """Return what `recording.tangent` makes, if there is such a thing."""
@@ -132,7 +132,7 @@ class Directions:
             return made.pattern.matrix(by_y), by_p
         tangents, seeds, lengths = units(columns, self.problem.tolerance.typical(y))
         if self._uses % RETUNE == 0:
-            self._units = Directions(
+            self._units: Directions = Directions(
                 self.problem, Columns(columns.fun, columns.wrt, seeds, tangents)
             )
             self._units._warned = True

@@ -64,7 +64,7 @@ class Jumps:
         """Do what needs the old state."""
         stepper, floor, actions = self._stepper, self._problem.rhs.floor, events.actions
         if not stepper.fresh:
-            self.carried.delays, self.latest, self.slopes.aside = {}, None, 0.0
+            self.carried.delays, self.latest, self.slopes.aside = {}, None, (0.0, 0.0)
             if floor is not None and floor.held.any():
                 self._apply(Forget(floor.held))
             if actions is not None and actions.agenda.crossed:
@@ -170,6 +170,8 @@ class Jumps:
             self._apply(Kick(-slope, self.latest))
         elif restart.before == restart.before:
             near = Side(restart.before, far if restart.near is None else restart.near)
+            later = ASIDE * self.slopes.h
+            self.slopes.aside = later, 0.0 if restart.slope is None else later * restart.slope
             self._across(near, Side(self._stepper.nearest(self._stepper.t), far))
         if self._problem.mass.singular:
             self._apply(Settle(self.slopes, self._directions))
@@ -214,8 +216,6 @@ class Jumps:
         recorded = trace is not None and trace.active
         if recorded and not trace.recording.switched:
             return
-        if far.t != near.t:
-            slopes.aside = (far.y - near.y) * abs(ASIDE * slopes.h / (far.t - near.t))
         last, direction = self._accounted, problem.state.direction
         if (far.t - last.t) * direction <= (0 if recorded else TOGETHER * problem.state.span):
             return

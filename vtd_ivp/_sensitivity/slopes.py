@@ -36,24 +36,29 @@ class Slopes:
     ----------
     h : float
         The size of the last step that was no mere leap, with its sign, or 0.
-    aside : ndarray or float
-        A small move of the state in the direction in which it has just passed a switch.
+    aside : tuple
+        A small move of time and state in the direction in which they have just passed a switch.
     """
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._problem = stepper, stepper.problem
         self.h = 0.0
-        self.aside: Array | float = 0.0
+        self.aside: tuple[float, Array | float] = (0.0, 0.0)
 
     def here(self) -> Side:
         """Return the current point."""
         stepper = self._stepper
         return Side(stepper.nearest(stepper.t), stepper.polynomial.state())
 
+    def beside(self, point: Side, side: int) -> Side:
+        """Return a point that is clear of the switch at this one."""
+        t, y = point.t + side * self.aside[0], point.y + side * self.aside[1]
+        return Side(self._stepper.nearest(t) if side > 0 and t != point.t else t, y)
+
     def projector(self, point: Side, side: int) -> Projector:
         """Linearise the algebraic equations on one side of a point."""
         try:
-            return Projector(self._problem, point.t, point.y + side * self.aside, 0 * point.y)
+            return Projector(self._problem, *self.beside(point, side), 0 * point.y)
         except NotConsistent:
             raise failure("the algebraic equations are singular") from None
 
@@ -110,7 +115,7 @@ class Settle(Map):
 
     def __init__(self, slopes: Slopes, directions: Directions) -> None:
         self._point, self._directions = slopes.here(), directions
-        self._slopes, self._beside = slopes, Side(self._point.t, self._point.y + slopes.aside)
+        self._slopes, self._beside = slopes, slopes.beside(self._point, 1)
 
     def forward(self, carried: Carried) -> None:
         projector = self._slopes.projector(self._beside, 0)

@@ -98,7 +98,7 @@ cdef double skewness(LaneLinear linear) noexcept:
     cdef index_t n = linear.n, c, e, other
     cdef double *units = linear.other
     cdef double *sums = linear.other + n
-    cdef double own, opposite, strongest, skew, largest = 0
+    cdef double own, opposite, skew, strongest = 0, largest = 0
     cdef int sweep
     for sweep in range(2):
         for c in range(n):
