@@ -191,3 +191,19 @@ def test_results_of_the_wrong_shape_are_named(reset, named):
 def test_a_state_that_is_not_finite_ends_the_run_with_its_steps():
     res = solve(fall, (0, 2), [5, 0], resets=[Reset(lambda t, y: [np.nan, 0], at=1)])
     assert res.status == -1 and "not finite" in res.message and res.t[-1] == 1
+
+
+@pytest.mark.filterwarnings("ignore:`fun` is called plainly")
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_reset_may_change_what_a_recorded_function_reads(timed):
+    valve = {"rate": 1.0}
+
+    def turn(t, y):
+        valve["rate"] *= -1
+        return y
+
+    when = {"at": [1, 2, 3, 4]} if timed else {"when": lambda t, y: np.cos(np.pi * (t + 0.5))}
+    model = Model(lambda t, y: [valve["rate"]], resets=[Reset(turn, **when)])
+    for _ in range(3):  # each solve leaves the valve as it has found it
+        res = model.solve((0.5, 4.5), [0.5], t_eval=[1, 2, 3, 4, 4.5])
+        assert_allclose(res.y[0], [1, 0, 1, 0, 0.5], atol=1e-9)

@@ -19,6 +19,7 @@ from scipy.integrate import solve_ivp
 from support import python
 
 from vtd_ivp import AffineRHS, Model, VTDMethod, VTDSolution
+from vtd_ivp._trace.record.recorder import Recorder
 
 pytestmark = pytest.mark.usefixtures("both_paths")
 TIGHT = {"rtol": 1e-8, "atol": 1e-10}
@@ -108,8 +109,8 @@ def test_the_function_is_recorded_once(both_paths):
         model.solve((0, 5), [2.0], [3.0])
     finally:
         sys.setprofile(None)
-    assert not any("_record" in code.co_filename and code.co_name == "follow" for code in calls)
-    assert calls.count(decay.__code__) == 2 or both_paths == "numpy"
+    assert Recorder.follow.__code__ not in calls
+    assert calls.count(decay.__code__) == 1 or both_paths == "numpy"
 
 
 class Holder:

@@ -3,7 +3,7 @@
 
 from __future__ import annotations
 
-from math import ceil, inf, nextafter
+from math import inf, nextafter
 
 from .._common import EPS
 from .._settings import SMALLEST_STEP, Limits
@@ -23,6 +23,11 @@ GROWING = 2.0
 LEAST_SHRINK = 0.9
 # A step that spans no more floating-point numbers is near the resolution of time.
 FEW_NUMBERS = 16
+
+
+def steps_in(ratio: float) -> float:
+    """Round up, without making a Python integer."""
+    return -(-ratio // 1.0)
 
 
 class Controller:
@@ -134,12 +139,14 @@ class Adaptive(Controller):
     def propose(self, stop: float) -> float:
         """Return the end of the next try, which leaves no sliver before the stop."""
         t = self._stepper.t
-        size = self.size = min(max(min(self.size, self.ceiling), self.min_step), self.max_step)
-        room = self._room = abs(stop - t)
+        self.size = min(max(min(self.size, self.ceiling), self.min_step), self.max_step)
+        self._room = abs(stop - t)
+        size: float = self.size
+        room: float = self._room
         free = 2 * self.min_step < size < self.max_step and not self._given
         if free and self._factor_cost >= CHEAP_FACTORS and room < HORIZON * size:
             # Equal steps up to the stop share their factors.
-            size = min(room / max(ceil(room / size - ROUNDING), 1), self.max_step)
+            size = min(room / max(steps_in(room / size - ROUNDING), 1.0), self.max_step)
         self._halved = max(2 * self.min_step, size) < room < 2 * size and not self._given
         if room <= size:
             return stop
@@ -170,7 +177,7 @@ class Adaptive(Controller):
         left = self._room - h
         if self._factor_cost < CHEAP_FACTORS or not left < HORIZON * h:
             return True
-        saved = left / h - ceil(left / self.size)
+        saved = left / h - steps_in(left / self.size)
         return saved * (self._stepper.iterations + 1) >= self._factor_cost
 
     def plan(self, h: float, stopped: bool) -> None:

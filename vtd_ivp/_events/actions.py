@@ -149,6 +149,7 @@ class Actions:
             self._fresh[order.index] = self._fresh.get(order.index, (0.0, 0))[0], 0
         if order.index in self.agenda.crossed:
             self.agenda.crossed.remove(order.index)
+        self._stepper.state.exposed = True
         new = numbers(name, order.then(t, rhs.outward(y)), rhs.user_dtype)
         check_shape(name, new.shape or (1,), (rhs.size,))
         if not np.isfinite(new).all():

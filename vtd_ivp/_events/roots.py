@@ -68,12 +68,17 @@ class Root(Function):
     """The zeros of a function of t and y, on one step after the other.
 
     With a recording, bounds on it find those too that no sample hints at.
+
+    Attributes
+    ----------
+    called : bool
+        Whether the function has been run without a recording that shows it to be pure.
     """
 
     _grid: Grid
 
     def __init__(self, function: Companion, t: float, y: Array) -> None:
-        self.function, self._version = function, -1
+        self.function, self._version, self.called = function, -1, False
         self._trace: Trace | None = function.trace(t, y) if len(y) else None
         self._bounds: Bounds | None = None
 
@@ -85,6 +90,7 @@ class Root(Function):
         trace, values = self._trace, None
         if trace is not None and trace.compiled:
             values = trace.values(t, y.view(float))
+        self.called = self.called or (values is None and not (trace is not None and trace.active))
         value = self.function(t, y) if values is None else values
         try:
             return value if isinstance(value, float) else np.asarray(value, float).item()
@@ -154,6 +160,7 @@ class Roots(Observer):
         self.roots, self.terminated, self._begun = roots, False, False
         self._directions = [getattr(event, "direction", 0) for event in events]
         self._most = [getattr(event, "terminal", None) or inf for event in events]
+        self.may_stop: bool = min(self._most, default=inf) < inf
         self._at_zero = [False] * len(roots)  # whether its arrival there has been reported
         self.times: list[list[float]] = [[] for _ in roots]
         self.states: list[list[Array]] = [[] for _ in roots]
@@ -163,6 +170,7 @@ class Roots(Observer):
         for index in range(len(self.roots)):
             root: Root = self.roots[index]
             crossings, direction = root.crossings(grid, nan), self._directions[index]
+            stepper.state.exposed = stepper.state.exposed or root.called
             if not crossings:  # a zero that has lasted is left by another crossing
                 self._at_zero[index] = False
                 if not self._begun and root.value(stepper.t_old) == 0:

@@ -317,6 +317,7 @@ class Model:
         doses, resets = self._doses, self._resets
         if options:
             request.check_names(options)
+        if "doses" in options or "resets" in options:
             doses = read_list("doses", options.pop("doses", doses), Dose)
             resets = read_list("resets", options.pop("resets", resets), Reset)
         t0, bound = request.read_span(t_span)

@@ -85,7 +85,7 @@ class Pullback:
         seeds, direction = driver.columns.seeds, np.sign(self._task.bound - self._task.t0)
         end, goal, last = times[-1] if len(times) else self._task.t0, None, len(times)
         whole = self._task._replace(events=None, dense=False, budget=inf)
-        settings = self._settings._replace(monitor=None, calls_back=False, guessed=True)
+        settings = self._settings._replace(monitor=None, guessed=True)
         settings = settings._replace(limits=settings.limits._replace(first_step=None))
         for t, y, probes in reversed([(whole.t0, whole.y0, driver.columns.start), *checkpoints]):
             if (end - t) * direction <= 0 and t != whole.t0:

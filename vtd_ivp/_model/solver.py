@@ -18,6 +18,7 @@ from .._problem.affine import as_affine
 from .._problem.native import Native, as_function
 from .._problem.parameters import Form
 from .._run.integrator import Integrator
+from .._run.monitor import Monitor
 from .._run.run import Run
 from .._sensitivity.columns import Columns, each_alone, probes
 from .._sensitivity.directions import linearized
@@ -57,16 +58,13 @@ class Solver:
         self._settings: dict[Any, Settings] = {}
         self._archives: dict[Any, Archive] = {}
         self._shelf: dict[Any, Archive] = {}  # those of the functions beside `fun`
-        self._idle: dict[
-            Any, Any
-        ] = {}  # by kind, the setup of the last solve, if it can serve again
+        # By kind, the setup of the last solve, if it can serve again.
+        self._idle: dict[Any, Any] = {}
 
     def settings(self, task: Task, options: dict[str, Any]) -> Settings:
         """Return the checked options. Only those that cannot have changed are used again."""
         y0, affine = task.y0, task.p is None and as_affine(self.fun) is not None
-        types, key = (*map(type, options.values()),), None
-        if PLAIN_OPTIONS.issuperset(types):
-            key = len(y0), y0.dtype.kind, affine, types, *options.items()
+        key = _key(options, [len(y0), y0.dtype, affine])
         settings = self._settings.get(key)
         if settings is None:
             settings = read_settings(
@@ -132,32 +130,33 @@ class Solver:
         setup: Setup | None = self._idle.pop(task.budget > 0 or task.kinds, None)
         integrator: Integrator | None = None
         agenda: Agenda | None = None
-        watchful = settings.calls_back or task.events is not None
         driver = Driver(task)
         try:
             if task.doses or task.resets or task.events is not None or task.differentiates():
                 agenda = self._accompany(task, settings, driver)
             if setup is not None and _serves(setup, task, settings, archive):
-                integrator = setup.again(
-                    task.t0, task.y0, task.bound, watchful, agenda, driver.columns
-                )
+                integrator = setup.again(task.t0, task.y0, task.bound, agenda, driver.columns)
             if integrator is None:
                 setup = None
                 setup = self._anew(task, settings, archive, agenda)
                 setup.columns = driver.columns
-                integrator = setup.start(task.t0, task.y0, task.bound, watchful)
+                integrator = setup.start(task.t0, task.y0, task.bound)
             assert setup is not None
             run = None
             if integrator is not None:
-                run, monitor = Run(integrator, setup.monitor, driver.events), setup.monitor
-                terminal = [getattr(event, "terminal", None) for event in task.events or ()]
+                monitor: Monitor | None = setup.monitor
+                run = Run(integrator, monitor, driver.events)
                 integrator.progress.open_ended = (
-                    any(terminal) or bool(monitor and monitor.may_stop) or task.most_steps < inf
+                    (driver.events is not None and driver.events.may_stop)
+                    or (monitor is not None and monitor.may_stop)
+                    or task.most_steps < inf
                 )
             driver.collect(run)
+            if integrator is not None and _is_outdated(integrator, driver.terminated()):
+                raise Outdated
         except Exception as error:
-            if isinstance(error, StepFailure) and integrator is not None:
-                error = _blame(integrator, error)
+            if type(error) is StepFailure and integrator is not None:
+                error = Outdated() if _is_outdated(integrator, False) else error
             t = task.t0 if integrator is None else integrator.stepper.t
             return Outcome(driver, driver.stats(setup), error, t)
         reusable = integrator is not None and len(task.y0) <= LARGEST_KEPT and setup.reusable()
@@ -200,6 +199,14 @@ class Solver:
         if agenda is not None:
             driver.fired = agenda.fired
         return agenda
+
+
+def _key(options: dict[str, Any], parts: list[Any]) -> tuple[Any, ...] | None:
+    for name, value in options.items():
+        if type(value) not in PLAIN_OPTIONS:
+            return None
+        parts += name, type(value), value
+    return tuple(parts)
 
 
 def _agenda(task: Task, companions: Companions) -> Agenda | None:
@@ -250,10 +257,11 @@ def _serves(setup: Setup, task: Task, settings: Settings, archive: Archive | Non
     return True
 
 
-def _blame(integrator: Integrator, failure: StepFailure) -> StepFailure:
-    """Put a failure down to the recording if that is wrong at the last state."""
+def _is_outdated(integrator: Integrator, cut_short: bool) -> bool:
+    """Compare a recording with a plain call at the last state, unless the run has done so."""
     stepper, rhs = integrator.stepper, integrator.stepper.problem.rhs
-    if not (rhs.recorded and rhs.trace.archive.reused):
-        return failure
+    trace: Trace | None = rhs.trace
+    if trace is None or not (trace.active and (cut_short or trace.archive.reused)):
+        return False
     y = rhs.shown(stepper.polynomial.state())
-    return Outdated() if rhs.trace.compare(stepper.nearest(stepper.t), y) is False else failure
+    return trace.compare(stepper.nearest(stepper.t), y) is False

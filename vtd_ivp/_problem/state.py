@@ -21,8 +21,8 @@ class RunState:
         The length of the run, or 1 if that is infinite, and its sign.
     h : float
         The size of the step for which a Jacobian was last asked.
-    steps : int
-        Those accepted so far.
+    steps, pieces : int
+        Those accepted so far, and those handed out.
     held : ndarray
         Which `nonnegative` components are held at zero.
     sides : ndarray
@@ -38,6 +38,9 @@ class RunState:
         Whether differences step against the motion, so as not to straddle a switch just ahead.
     guessed : bool
         Whether the initial state is expected to need a correction.
+    exposed : bool
+        Whether code of the user's that is not recorded has run since the last step, and so may
+        have changed what `fun` does.
     error : Exception or None
         What a function of the user's last raised at a trial state, in place of returning NaN,
         after `raised_in` steps.
@@ -47,10 +50,12 @@ class RunState:
     direction: float
     h: float
     steps: int
+    pieces: int
     raised_in: int
     levels: int
     backward: bool
     guessed: bool
+    exposed: bool
 
     def __init__(self, n: int, eps: Any) -> None:
         self.held, self.sides, self._eps = np.zeros(n, bool), np.zeros(n), eps
@@ -60,8 +65,8 @@ class RunState:
 
     def reset(self) -> None:
         """Forget all that is known. Signs and holds are set with the state."""
-        self.steps = self.raised_in = self.levels = 0
-        self.h, self.backward = 0.0, False
+        self.steps = self.pieces = self.raised_in = self.levels = 0
+        self.h, self.backward, self.exposed = 0.0, False, False
         self.error: Exception | None = None
         self.set_noise(None, self._eps)
 

@@ -23,11 +23,6 @@ class Fidelity(Guard):
     """Has a step tried again on the new terms, and ends a run whose past is in doubt.
 
     A recording is `relied_on` if it gives more than stops.
-
-    Attributes
-    ----------
-    watchful : bool
-        Whether the user's code runs between the steps, and so might change what `fun` does.
     """
 
     _trusted: float  # the end of the last step that was compared
@@ -38,25 +33,28 @@ class Fidelity(Guard):
 
     def __init__(self, stepper: Stepper, events: Events, trace: Trace, relied_on: bool) -> None:
         self._stepper, self._events, self._trace = stepper, events, trace
-        self._relied_on, self.watchful = relied_on, True
+        self._relied_on = relied_on
 
     def reset(self) -> None:
         trace = self._trace
         self._version, self._active, self._trusted = trace.version, trace.active, self._stepper.t
-        self._steps = self._restarts = 0
+        self._steps = self._restarts = self._calls = 0
         self._start: float = self._stepper.t
-        # A recording that has served before needs only the last step compared.
-        self._due_step = self._due_restart = NEVER if trace.archive.reused else 1
+        # A `Model` compares a recording that has served before only after the run.
+        self._reused: bool = trace.archive.reused
+        self._due_step = self._due_restart = NEVER if self._reused else 1
 
     def check(self, end: float) -> float:
         if not self._active:
             return 1.0
         trace, stepper = self._trace, self._stepper
-        trace.expect(stepper.stats.nfev, abs(end - self._start) / stepper.state.span)
+        self._calls += stepper.newton.iterations * (stepper.degree + 1)
+        trace.expect(self._calls, abs(end - self._start) / stepper.state.span)
         if not trace.compiled and trace.active and trace.recording.branched:
             trace.visit(stepper.nearest(end), self._reached())  # no node has looked for new paths
         if self._due(end) and self._relied_on and self._trace.active:
             self._compare(end)
+        stepper.state.exposed = False
         return 1.0 if self._version == self._trace.version else self._catch_up(end)
 
     def _reached(self) -> Array:
@@ -64,7 +62,7 @@ class Fidelity(Guard):
 
     def _due(self, end: float) -> bool:
         self._steps, self._restarts = self._steps + 1, self._restarts + self._stepper.fresh
-        due = self.watchful or end == self._events.stops.bound
+        due = self._stepper.state.exposed or (end == self._events.stops.bound and not self._reused)
         if self._steps >= self._due_step:
             self._due_step, due = RARER * self._steps, True
         if self._restarts >= self._due_restart:
@@ -73,12 +71,12 @@ class Fidelity(Guard):
 
     def _compare(self, end: float) -> None:
         stepper, trace = self._stepper, self._trace
-        innocent = self.watchful or self._trusted == stepper.t
-        if self.watchful and trace.archive.changed(False):
+        innocent = stepper.state.exposed or self._trusted == stepper.t
+        if stepper.state.exposed and trace.archive.changed(False):
             trace.give_up(Refusal("a value that it reads has changed during the run", DISAGREES[1]))
         elif trace.compare(stepper.nearest(end), self._reached()):
             self._trusted = end
-        elif trace.archive.reused:
+        elif self._reused:
             raise Outdated
         else:
             trace.give_up(Refusal(*DISAGREES))

@@ -38,7 +38,15 @@ def progress_bar() -> Any:
 
 
 class Monitor:
-    """Reports each step, and refuses the next one once the run is to stop."""
+    """Reports each step, and refuses the next one once the run is to stop.
+
+    Attributes
+    ----------
+    shows : bool
+        Whether `report` has anyone to tell.
+    unasked : float
+        The steps that need no `permit`.
+    """
 
     def __init__(
         self, t0: float, bound: float, max_steps: Any, callback: Any, progress: Any, ranks: Ranks
@@ -52,15 +60,15 @@ class Monitor:
         if progress not in (True, False):
             raise ValueError(f"`progress` must be True or False, but is {progress!r:.80}.")
         self._callback: Callable[[StepRecord], Any] | None = callback
-        self._stopped, self._ranks, self._steps = False, ranks, 0
+        self._stopped, self._ranks, self.shows = False, ranks, callback is not None or progress
+        self.unasked = 0 if self.shows or ranks.shared else self._max_steps
         self.may_stop = callback is not None or max_steps is not None
         self._t0, self._bound, self._progress = t0, bound, progress
         self._bar: Any = None
         self._tqdm: Any = progress_bar() if progress else None
 
-    def permit(self) -> None:
-        """Raise `StepFailure` if the run is to stop."""
-        steps = self._steps
+    def permit(self, steps: int) -> None:
+        """Raise `StepFailure` if the run is to stop after so many."""
         stopped, spent = self._ranks.max((self._stopped, steps >= self._max_steps))
         if stopped:
             self._stopped = False
@@ -72,14 +80,13 @@ class Monitor:
             )
 
     def report(
-        self, t_old: float, t: float, y: Array, r: int, error: float, iterations: int
+        self, t_old: float, t: float, y: Array, r: int, error: float, iterations: int, steps: int
     ) -> None:
         """Show a step."""
-        self._steps += 1
         if self._progress:
             self._show(t)
         if self._callback is not None:
-            record = StepRecord(t_old, t, y.copy(), t - t_old, r, error, iterations, self._steps)
+            record = StepRecord(t_old, t, y.copy(), t - t_old, r, error, iterations, steps)
             try:
                 answer = self._callback(record)
                 self._stopped = answer is True or answer is np.True_

@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from .monitor import Monitor
 class Run:
     """Hands out the steps of an integrator, as its events have them end.
 
+    It is `exposed` if its caller runs code of the user's between them.
+
     Attributes
     ----------
     t_old, t : float
@@ -31,8 +34,15 @@ class Run:
     t_old: float
 
     def __init__(
-        self, integrator: Integrator, monitor: Monitor | None, observer: Observer | None
+        self,
+        integrator: Integrator,
+        monitor: Monitor | None,
+        observer: Observer | None,
+        exposed: bool = False,
     ) -> None:
+        self._exposed: bool = exposed
+        self._shows: bool = monitor is not None and monitor.shows
+        self._unasked: float = inf if monitor is None else monitor.unasked
         self.integrator, self._monitor, self._observer = integrator, monitor, observer
         self.stepper: Stepper = integrator.stepper
         self.t = self.t_old = self.stepper.t
@@ -47,14 +57,16 @@ class Run:
     def step(self, y: Array | None) -> None:
         """Go on by one piece, or raise `StepFailure`. The caller has `y` for the state."""
         stepper, monitor, first = self.stepper, self._monitor, not self._ends
-        if monitor is not None:
-            monitor.permit()
+        state = stepper.state
+        if state.pieces >= self._unasked and monitor is not None:
+            monitor.permit(state.pieces)
+        state.exposed = state.exposed or self._exposed or self._shows
         off = self.t != stepper.t
         while self._observer is not None and not self._ends:
             self.integrator.step()
             before = y if stepper.was_fresh else None
             ends = self._observer.ends(stepper, before, self.integrator.events.stops.bound)
-            direction, stopped = stepper.state.direction, self._observer.terminated
+            direction, stopped = state.direction, self._observer.terminated
             self._ends = [end for end in ends if stopped or (end - self.t) * direction > 0]
         if self._observer is None:
             self.integrator.step()
@@ -62,9 +74,10 @@ class Run:
         self.before = np.array(y) if jumped else None
         self.t_old, self.t = self.t, self._ends.pop() if self._ends else stepper.t
         stepper.stats.steps += 1
-        if monitor is not None:
+        state.pieces += 1
+        if self._shows and monitor is not None:
             facts = stepper.output().degree, self.integrator.controller.error, stepper.iterations
-            monitor.report(self.t_old, self.t, self.state(), *facts)
+            monitor.report(self.t_old, self.t, self.state(), *facts, state.pieces)
 
     def state(self) -> Array:
         """Return the user's state at the end of the last piece, in a new array."""

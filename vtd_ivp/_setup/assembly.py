@@ -36,8 +36,8 @@ def assemble(
     mesh: Mesh | None,
     columns: Columns | None,
     agenda: Agenda | None = None,
-) -> tuple[Integrator, Fidelity | None]:
-    """Return an integrator that has not begun, and the guard of its recording.
+) -> Integrator:
+    """Return an integrator that has not begun.
 
     Sensitivities need every switch, and a new Jacobian also where the state rests.
     """
@@ -73,4 +73,4 @@ def assemble(
             ]
     fidelity = trace and Fidelity(stepper, events, trace, relied_on)
     guards = [guard for guard in [fidelity, *guards] if guard is not None]
-    return Integrator(stepper, controller, events, guards, diagnosis, tangents, bridge), fidelity
+    return Integrator(stepper, controller, events, guards, diagnosis, tangents, bridge)

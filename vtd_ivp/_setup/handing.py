@@ -25,9 +25,7 @@ def hand_over(setup: Setup, caller: Caller, t0: float, y0: Array, bound: float) 
     settings = setup.settings
     _attach_trace(setup)
     try:
-        integrator = setup.start(
-            t0, y0, bound, caller is None or bool(caller[0]) or settings.calls_back
-        )
+        integrator = setup.start(t0, y0, bound)
     except StepFailure:
         integrator = None
     given = t0, y0, bound, settings.limits.max_step
@@ -69,7 +67,7 @@ def _run(setup: Setup, caller: Caller, integrator: Integrator) -> Run:
     )
     if events and not integrator.controller.fixed:
         pieces = Pieces([_bound(event, args) for event in events], [count == 1 for count in counts])
-    return Run(integrator, monitor, pieces)
+    return Run(integrator, monitor, pieces, caller is None or bool(events))
 
 
 def _bound(event: Callable[..., Any], args: tuple[Any, ...]) -> Callable[..., Any]:

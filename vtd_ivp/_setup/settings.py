@@ -28,7 +28,6 @@ class Settings(NamedTuple):
     mesh: tuple[Any, Any] | None
     exhaustive: bool  # whether Newton's method runs to rounding level
     monitor: tuple[Any, ...] | None
-    calls_back: bool
     band: tuple[int, int] | None
     nonnegative: Array | None
     pattern: Pattern | None
@@ -141,7 +140,6 @@ def read_settings(
         (fixed_step, mesh) if meshed else None,
         meshed and rtol is None and atol is None,
         (max_steps, callback, progress, ranks) if watched or ranks.shared else None,
-        callback is not None,
         options.read_band(lband, uband, n),
         options.read_nonnegative(nonnegative, n, is_complex),
         None if jac_sparsity is None else read_sparsity(jac_sparsity, n),

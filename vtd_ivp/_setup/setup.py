@@ -16,7 +16,6 @@ from .._events.stops import after
 from .._linalg.choice import choose_layout
 from .._linalg.krylov import Plan
 from .._problem.matrices import check_shape, numbers
-from .._run.fidelity import Fidelity
 from .._run.integrator import Integrator
 from .._run.monitor import Monitor
 from .._sensitivity.columns import Columns
@@ -71,11 +70,10 @@ class Setup:
         options.check_first_step(settings.limits, abs(bound - t0))
         self._mesh = settings.mesh and options.read_mesh(*settings.mesh, t0, bound, settings.limits)
         self.monitor = _monitor(settings, t0, bound)
-        self.given, self._watchful = (fun, jac, t0, y0, bound), True
+        self.given = fun, jac, t0, y0, bound
         self.trace: Trace | None = None
         self.columns: Columns | None = None
         self._integrator: Integrator | None = None
-        self._fidelity: Fidelity | None = None
         if len(y0):
             self.problem = build_problem(
                 settings,
@@ -102,12 +100,8 @@ class Setup:
                 mass.algebraic[:: 1 + split] if mass.singular else None, backward
             )
 
-    def start(self, t0: float, y0: Array, bound: float, watchful: bool) -> Integrator | None:
-        """Return the integrator for the first step, or None if there is nothing to integrate.
-
-        With `watchful`, the user's code runs between the steps.
-        """
-        self._watchful = watchful
+    def start(self, t0: float, y0: Array, bound: float) -> Integrator | None:
+        """Return the integrator for the first step, or None if there is nothing to integrate."""
         if len(y0) == 0 or t0 == bound:
             return None
         return self._begin(START, t0, self.problem.rhs.inward(y0), bound, self.settings.limits)
@@ -136,8 +130,6 @@ class Setup:
         if self._integrator is None:
             self._assemble(after(t, bound, limits.tstops), y)
         assert self._integrator is not None
-        if self._fidelity is not None:
-            self._fidelity.watchful = self._watchful
         self._integrator.begin(cause, t, y, bound, limits)
         return self._integrator
 
@@ -155,9 +147,7 @@ class Setup:
             problem = problem._replace(arrange=choose_layout)
         settle_pattern(problem, self.method, t, y)
         self.problem = problem
-        self._integrator, self._fidelity = assemble(
-            problem, self.method, self._mesh, columns, self.agenda
-        )
+        self._integrator = assemble(problem, self.method, self._mesh, columns, self.agenda)
 
     def reusable(self) -> bool:
         """Tell whether the run that has ended has left nothing behind that `again` would miss."""
@@ -170,13 +160,7 @@ class Setup:
         return known and integrator.stepper.layout.stateless
 
     def again(
-        self,
-        t0: float,
-        y0: Array,
-        bound: float,
-        watchful: bool,
-        agenda: Agenda | None,
-        columns: Columns | None,
+        self, t0: float, y0: Array, bound: float, agenda: Agenda | None, columns: Columns | None
     ) -> Integrator | None:
         """Start another run in this one's memory, with the results that a new one would have.
 
@@ -209,5 +193,5 @@ class Setup:
             return None
         if isinstance(problem.jacobian, RecordedJacobian):
             problem.jacobian.start()
-        self.monitor, self._watchful = _monitor(settings, t0, bound), watchful
+        self.monitor = _monitor(settings, t0, bound)
         return self._begin(START, t0, y, bound, settings.limits)

@@ -34,7 +34,8 @@ class Roundoff:
     """Keeps the noise in the run's state up to date."""
 
     def __init__(self, stepper: Stepper) -> None:
-        self._stepper, self._measured, self._warned = stepper, 0, False
+        self._stepper = stepper
+        self.reset()
 
     def reset(self) -> None:
         """Begin a run."""
@@ -43,7 +44,8 @@ class Roundoff:
     def accepted(self) -> None:
         """Note a step."""
         state = self._stepper.state
-        if state.steps >= self._measured + (LONG_RUN if state.noise is None else LASTING):
+        since: int = state.steps - self._measured
+        if since >= LONG_RUN or (since >= LASTING and state.noise is not None):
             self.measure()
 
     def measure(self) -> bool:
@@ -82,6 +84,8 @@ class Diagnosis:
     def __init__(self, stepper: Stepper, roundoff: Roundoff | None) -> None:
         self._stepper, self._roundoff = stepper, roundoff
         self._budget = Budget(1.0)
+        self._higher: bool = stepper.problem.tolerance.excess is not None
+        self._first: int = STREAK if stepper.problem.mass.singular else 2 * STREAK
         self.reset()
 
     def reset(self) -> None:
@@ -107,7 +111,7 @@ class Diagnosis:
         # A higher index magnifies the noise as the steps shrink, and the rounding of the time
         # looks like jumps, so neither can wait.
         stepper = self._stepper
-        urgent = trouble is Trouble.DIVERGED and stepper.problem.tolerance.excess is not None
+        urgent = self._higher and trouble is Trouble.DIVERGED
         late = abs(stepper.polynomial.h) < COARSE * abs(stepper.t) and stepper.state.noise is None
         due = self._is_due(streak) or urgent or late
         if trouble is not None and self._improve_jacobian(due or trouble is Trouble.LINEAR):
@@ -122,8 +126,7 @@ class Diagnosis:
             self._budget.refill()
             self._paid = self._budget.spend(price)
         self._budget.earn(STREAK * self._stepper.cost())
-        first = STREAK if self._stepper.problem.mass.singular else 2 * STREAK
-        return (streak >= first and streak & (streak - 1) == 0) or self._budget.spend(price)
+        return (streak >= self._first and streak & (streak - 1) == 0) or self._budget.spend(price)
 
     def _improve_jacobian(self, due: bool) -> bool:
         stepper, jacobian = self._stepper, self._stepper.problem.jacobian

@@ -107,7 +107,8 @@ class Stepper:
         """Forget all that a run has taught."""
         self.newton.reset()
         self.corrector.adopt(None)
-        self.set_degree(self._first_degree)
+        if self.degree != self._first_degree:
+            self.set_degree(self._first_degree)
         self._unread = False
 
     def restart(self, t: float, y: Array, smooth: bool, known: bool = False) -> None:

@@ -13,7 +13,7 @@ from .. import _compiled
 from .._common import Array
 from . import recording as programs
 from .agreement import agree
-from .archive import Archive, Outdated
+from .archive import Archive
 from .record.recorder import Failed
 from .record.refusal import Refusal
 from .recording import Recording
@@ -79,8 +79,6 @@ class Trace:
         if self.active:
             self._extend(t, y)
         self.active = self.active and self.recording is not None
-        if self.active and self.archive.reused and self.compare(t, y) is False:
-            raise Outdated
         return self.active
 
     def has_stops(self) -> bool:
@@ -89,8 +87,7 @@ class Trace:
 
     def expect(self, calls: int, progress: float) -> None:
         """Note the calls of `fun` that this share of the run has taken."""
-        price = PRICE_IF_KEPT if self.archive.lasting else PRICE
-        self._earned = (ALLOWANCE * PRICE + calls / min(max(progress, 1 / FORESIGHT), 1.0)) / price
+        self._saved: float = calls / min(max(progress, 1 / FORESIGHT), 1.0)
 
     def values(self, t: float, y: Array) -> Array | None:
         """Return `fun` at a state, or None if that takes a plain call."""
@@ -111,7 +108,8 @@ class Trace:
                 self._use(self._aside.pop(index))
                 self._aside.append(known)
                 return
-        if known is not None and self._spent + self._cost(known) > self._earned:
+        earned = (ALLOWANCE * PRICE + self._saved) / (PRICE_IF_KEPT if archive.lasting else PRICE)
+        if known is not None and self._spent + self._cost(known) > earned:
             timed = not known.departure([t, *y.tolist(), *self.p.tolist()]) & STATE
             if not timed or len(self._aside) >= MOST_TREES:
                 self.give_up(Refusal(*TOO_MANY))
