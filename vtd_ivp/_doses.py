@@ -19,7 +19,9 @@ def read_values(name: str, value: Any) -> Array:
     """Return a copy of one finite real number or of a vector of them."""
     try:
         array = np.asarray(value)
-        real = array.dtype.kind in "iuf" or all(isinstance(each, Real) for each in array.flat)
+        real = array.dtype.kind in "iuf" or (
+            array.dtype.kind == "O" and all(isinstance(each, Real) for each in array.flat)
+        )
     except ValueError:
         real = False
     if not real or array.ndim > 1:

@@ -103,7 +103,7 @@ def test_the_screen_passes_stable_networks_and_no_others(n, all_paths):
         z, units = np.linalg.eigvals(matrix), 10 ** rng.uniform(-3, 3, n)
         settings = read_settings(n, False, False, jac=units[:, None] * matrix / units)
         setup = Setup(settings, lambda t, y: y, settings.jac, 0.0, units, 1.0, Stats())
-        stepper = setup.start(0.0, units, 1.0, False).stepper
+        stepper = setup.start(0.0, units, 1.0).stepper
         stepper.polynomial.predict(0.0, 1.0)
         stable = not ((z.real > 0.1) & (abs(z) > 5)).any()
         assert stepper.corrector.calm(0.1, 5.0) == stable

@@ -186,3 +186,27 @@ def test_a_law_with_a_steep_onset():
 
     res = solved(fun, (0, 10), [0.0, 0.0], mass=[1, 0], rtol=1e-6, atol=1e-9)
     assert_allclose(res.y[:, -1], [2 + 1 / 9, 1], rtol=1e-5)
+
+
+@pytest.mark.parametrize("gain", [1e3, 1e4])
+def test_a_voltage_follower_that_saturates(gain):
+    res = solved(
+        lambda t, y: [y[1], y[1] - np.clip(gain * (3 * np.sin(t) - y[1]), -1, 1)],
+        (0, 2 * np.pi), [0, 0], mass=[1, 0], rtol=1e-6, atol=1e-9, max_steps=600,
+    )  # fmt: skip
+    assert_allclose(res.y[:, -1], 0, atol=1e-6)
+
+
+def test_a_diode_of_two_conductances():
+    res = solved(
+        lambda t, y: [y[1], (1.0 if y[1] > 0 else 1e-4) * y[1] - np.sin(t)],
+        (0, 4.5 * np.pi), [0, 0], mass=[1, 0], rtol=1e-6, atol=1e-9,
+    )  # fmt: skip
+    assert_allclose(res.y[:, -1], [5 - 4e4, 1], rtol=1e-6)
+
+
+def test_an_unknown_that_is_added_to_a_large_offset_at_the_default_tolerances():
+    res = solved(
+        lambda t, y: [y[1] - y[0], (y[1] + 1e8) - 1e8 - np.sin(t)], (0, 5), [0, 0], mass=[1, 0]
+    )
+    assert res.y[1, -1] == pytest.approx(np.sin(5), 1e-3)

@@ -20,7 +20,7 @@ HIRES = PROBLEMS["hires"]
 def engines(y0, **options):
     settings = read_settings(len(y0), y0.dtype.kind == "c", False, rtol=1e-7, **options)
     setup = Setup(settings, HIRES.fun, settings.jac, 0.0, y0, 1.0, Stats())
-    stepper = setup.start(0.0, y0, 1.0, False).stepper
+    stepper = setup.start(0.0, y0, 1.0).stepper
     return stepper.equations, [
         make(stepper.problem, stepper.layout) for make in (make_engine, array_engine)
     ]

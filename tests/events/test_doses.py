@@ -210,3 +210,8 @@ def test_doses_that_cannot_act_are_refused(options, named):
         solve_ivp(body, method=VTDMethod, **options)
     with pytest.raises(ValueError, match=named):
         Model(body).solve(**options)
+
+
+def test_spans_of_time_are_no_numbers():
+    with pytest.raises(ValueError, match="`at`"):
+        Dose(0, 1, at=np.array([0, 12], "timedelta64[h]"))

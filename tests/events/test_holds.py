@@ -168,3 +168,9 @@ def test_an_event_sees_the_arrival_at_zero():
     options = {"events": empty, "nonnegative": True, "rtol": 1e-6}
     res = solved(lambda t, y: -0.2 - 0.1 * y, (0, 40), [5.0], **options)
     assert_allclose(res.t_events[0], [10 * np.log(3.5)], rtol=1e-5)
+
+
+def test_an_event_sees_a_component_arrive():
+    options = {"nonnegative": True, "rtol": 1e-6, "atol": 1e-9}
+    res = solved(lambda t, y: [-1.0], (0, 100), [3.0], events=lambda t, y: y[0], **options)
+    assert res.t_events[0][0] == pytest.approx(3)

@@ -207,3 +207,42 @@ def test_a_reset_may_change_what_a_recorded_function_reads(timed):
     for _ in range(3):  # each solve leaves the valve as it has found it
         res = model.solve((0.5, 4.5), [0.5], t_eval=[1, 2, 3, 4, 4.5])
         assert_allclose(res.y[0], [1, 0, 1, 0, 0.5], atol=1e-9)
+
+
+@pytest.mark.parametrize(("floor", "share"), [(1, 0.3), (0, 0.05)])
+def test_a_ball_with_drag_does_not_fall_through_the_floor(floor, share):
+    bounce = Reset(lambda t, y: y * [1, -share], when=lambda t, y: y[0] - floor, direction=-1)
+    res = solve(
+        lambda t, y: [y[1], -10 - 0.3 * y[1] * abs(y[1])], (0, 20), [floor + 5, 0], resets=[bounce]
+    )
+    assert "pile up" in res.message and res.y[0, -1] == pytest.approx(floor, abs=1e-6)
+
+
+@pytest.mark.parametrize(("rtol", "level"), [(1e-3, -0.3), (1e-6, 0.5)])
+def test_a_crossing_of_an_algebraic_component_counts_once(rtol, level, all_paths):
+    count = Reset(lambda t, y: [y[0], y[1] + 1, y[2]], when=lambda t, y: y[2] - level)
+    turns = 5 if all_paths == "numpy" else 50
+    res = solved(
+        lambda t, y: [np.cos(t), 0, y[2] ** 3 + y[2] - y[0]], (0, 2 * np.pi * turns), [0, 0, 0],
+        mass=[1, 1, 0], rtol=rtol, atol=rtol / 1000, resets=[count],
+    )  # fmt: skip
+    assert res.y[1, -1] == pytest.approx(2 * turns)
+
+
+@pytest.mark.parametrize("when", [lambda t, y: 1 if y[0] > 1 else -1, lambda t, y: np.sign(y - 1)])
+def test_a_function_that_jumps_across_zero(when):
+    resets = [Reset(lambda t, y: [0], when=when, direction=1)]
+    for _, times in both(lambda t, y: [1.0], (0, 3.5), [0], resets=resets):
+        assert_allclose(times[0], [1, 2, 3])
+
+
+def test_a_truth_value_is_no_function_with_a_sign():
+    with pytest.raises(ValueError, match="changes its sign"):
+        solve(fall, (0, 1), [1, 0], resets=[Reset(lambda t, y: y, when=lambda t, y: y[0] < 0)])
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-9])
+def test_a_nonnegative_component_that_is_refilled(rtol):
+    options = {"resets": [Reset(lambda t, y: [1], when=height, direction=-1)], "rtol": rtol}
+    for y, times in both(lambda t, y: [-1.0], (0, 1.5), [1], nonnegative=True, **options):
+        assert_allclose([*y, *times[0]], [0.5, 1])

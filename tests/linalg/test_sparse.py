@@ -107,7 +107,7 @@ def test_solves_and_transposed_solves_leave_no_residual(name, r, both_paths):
         options["var_index"] = np.repeat([1, 2], [144, 36])
     settings, y0 = read_settings(n, False, False, **options), np.zeros(n)
     setup = Setup(settings, lambda t, y: jacobian @ y, settings.jac, 0.0, y0, 1.0, Stats())
-    stepper = setup.start(0.0, y0, 1.0, False).stepper
+    stepper = setup.start(0.0, y0, 1.0).stepper
     stepper.polynomial.predict(0.0, h)
     assert stepper.corrector.factor()
     static = isinstance(stepper.layout, choice.StaticLayout)

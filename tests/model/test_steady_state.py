@@ -218,3 +218,75 @@ def test_a_solve_that_starts_from_rest(jit):
 def test_bad_input_is_named(options, named):
     with pytest.raises(ValueError, match=named):
         Model(lambda t, y: -y).steady_state([1], **options)
+
+
+def poisoned(t, y):
+    return [0.05 * y[0] * ((1 - y[0]) * (y[0] - 0.3) - 2 * y[1]), -0.02 * y[1]]
+
+
+def double_well(t, y):
+    return [0.05 * y[1], 0.05 * (y[0] - y[0] ** 3 - 0.3 * y[1])]
+
+
+@pytest.mark.parametrize(
+    ("fun", "y0"),
+    [
+        (lambda t, y: [-0.1 * y[0], -0.1 * y[0] * y[1]], [1, 1]),
+        (poisoned, [1, 1]),
+        (double_well, [0.5, 1]),
+        (lambda t, y: y * (1 - y), [1e-20]),
+    ],
+)
+def test_leaps_over_periods_keep_to_the_way(fun, y0):
+    end = solve_ivp(fun, (0, 5e3), y0, "LSODA", rtol=1e-10, atol=1e-30 if len(y0) == 1 else 1e-12)
+    assert_allclose(found(fun, y0, period=1).y, end.y[:, -1], rtol=1e-3, atol=1e-6)
+
+
+def test_no_leap_passes_over_a_reset():
+    latch = Reset(lambda t, y: [y[0], 1], when=lambda t, y: y[0] - 7, direction=1)
+    options = {"period": 1, "doses": [Dose(0, 0.1, at=0)], "resets": [latch]}
+    res = found(lambda t, y: [-0.01 * y[0] * (1 + y[1]), 0], [0, 0], **options)
+    assert_allclose(res.y, [0.1 / np.expm1(0.02), 1], rtol=1e-3)
+
+
+@pytest.mark.parametrize("time", [1, 7, 10])
+def test_no_crossing_is_lost_on_the_way_to_rest(time):
+    kick = Reset(lambda t, y: [0.8], when=lambda t, y: t - time)
+    assert_allclose(found(lambda t, y: y * (1 - y) * (y - 0.5), [0.2], resets=[kick]).y, 1, 1e-3)
+
+
+def test_a_neuron_that_keeps_firing_is_not_at_rest():
+    fire = Reset(lambda t, y: [0], when=lambda t, y: y[0] - 1, direction=1)
+    assert not Model(lambda t, y: 2 - y, resets=[fire]).steady_state([0]).success
+
+
+def test_a_late_switch_in_a_recording_is_waited_for():
+    assert_allclose(found(lambda t, y: (2.0 if t > 1e12 else 1.0) - y, [1]).y, 2, 1e-3)
+
+
+@any_way
+def test_the_level_at_which_a_tank_is_shut_off(period):
+    stop = Reset(lambda t, y, p: [y[0], 0], when=lambda t, y, p: y[0] - p[0])
+    options = {"period": period, "resets": [stop], "sensitivities": "p"}
+    res = found(lambda t, y, p: [1.3 * y[1], 0], [0, 1], [2], **options)
+    assert_allclose(res.dy_dp.ravel(), [1, 0], atol=1e-6)
+
+
+def test_a_half_life_of_500_periods_at_a_tight_tolerance():
+    options = {"period": 1, "doses": [Dose(0, 100, at=0)], "rtol": 1e-10}
+    res = found(lambda t, y: -np.log(2) / 500 * y, [0], **options)
+    assert res.y[0] == pytest.approx(100 / np.expm1(np.log(2) / 500), 1e-10)
+
+
+def test_a_crossing_at_the_start_of_the_period_is_refused():
+    kick = Reset(lambda t, y: y + 1, when=lambda t, y: np.sin(2 * np.pi * t), direction=1)
+    with pytest.raises(ValueError, match="`at=0`"):
+        Model(lambda t, y: -y, resets=[kick]).steady_state([0], period=1)
+
+
+def test_a_start_from_rest_may_have_more_parameters_in_another_order():
+    model = Model(lambda t, y, p: p["in"] - p["out"] * y)
+    options = {"sensitivities": "p", "wrt": ["out", "in"]}
+    rest = model.steady_state([0], {"in": 2, "out": 0.5}, **options)
+    res = model.solve((0, 1), rest, {"stimulus": 1, "out": 0.5, "in": 2}, **options)
+    assert_allclose(res.dy_dp[0, :, -1], [-8, 2], rtol=1e-3)

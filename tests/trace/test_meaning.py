@@ -2,6 +2,7 @@
 
 import bisect
 import math
+import operator
 import random
 import warnings
 
@@ -96,6 +97,15 @@ def zero_division(t):
         return 0.0
 
 
+ON = True
+
+
+def spline_that_is_changed(t):
+    spline = interpolate.CubicSpline([0, 1, 2], [1.0, 1, 1])
+    spline.extrapolate = False
+    return np.nan_to_num(spline(1 + 2 * (abs(t - 5) < 1)), nan=2)
+
+
 def case_true(t):
     match float(t) > 4, float(t) < 6:
         case True, True:
@@ -112,6 +122,14 @@ def case_true(t):
         (lambda t: 1.0 * ((t > 4) is (t < 6)), 2),
         (lambda t: 1.0 * (max(0, np.sqrt(abs(t - 5) - 1)) < 1), 4),
         (lambda t: (t > 4) - (t > 6), 2),
+        (lambda t: 1.0 * ((abs(float(t) - 5) < 1) is ON), 2),
+        (lambda t: 1.0 * operator.is_(abs(float(t) - 5) < 1, True), 2),
+        (lambda t: np.emath.sqrt(1.0 - 2 * (abs(t - 5) < 1)).imag, 2),
+        (lambda t: 1.0 * np.diff(np.array([abs(t - 5), 2]) > 1)[0], 2),
+        (lambda t: np.add(abs(t - 5) < 1, abs(t - 5) < 2, dtype=float), 6),
+        (lambda t: np.sum(np.array([0.5, 1.5 * (abs(t - 5) < 1)]), dtype=int), 2),
+        (lambda t: 1.0 * np.isclose(5, np.where(abs(t - 5) < 1, np.inf, 5)), 8),
+        (spline_that_is_changed, 10 + 2),
     ],
 )
 def test_whole_runs(inflow, total):

@@ -45,6 +45,7 @@ class Balance:
 BALANCE = Balance(1.0)
 ONLY_IN_CALLS = functools, statistics, integrate, special
 CALLS = """
+stats.gamma(2).pdf(t + y[0])
 optimize.brentq(lambda x: x**3 + x - y[0] * t, 0, 9, xtol=1e-14)
 optimize.brentq(cubic, 0, 5 + y[1], args=(y[0], t), xtol=1e-14)
 optimize.brentq(functools.partial(cubic, a=y[0]), a=0, b=9, xtol=1e-14)

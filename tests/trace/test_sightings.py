@@ -77,6 +77,13 @@ x = functools.partial(lambda k: k, k=1); read = lambda t: x()   | x.keywords["k"
 x = Box(1); get = operator.attrgetter("k"); read = lambda t: get(x) | x.k = 3
 np.save(file, [1.0]); read = lambda t: np.load(file)[0]         | np.save(file, [3.0])
 patch.setenv("RATE", "1"); read = lambda t: float(os.environ["RATE"]) | patch.setenv("RATE", "3")
+k = 1; x = np.array([Derived()], object); read = lambda t: x[0].shared | Derived.shared = 3
+k = 1; x = functools.singledispatch(lambda z: k); read = lambda t: x(0) | k = 3
+k = 1; read = lambda t: Settings()["k"]                         | k = 3
+Level.k = 1; x = Level.LOW; read = lambda t: x.k                | Level.k = 3
+x = np.vectorize(lambda z: 1); read = lambda t: x(0)            | x.pyfunc = lambda z: 3
+x = -0.0; read = lambda t: 2 + np.copysign(1, x)                | x = 0.0
+np.save(file, [1.0]); read = lambda t: np.load(mmap_mode=None, file=str(file))[0] | np.save(file, [3.0])
 x = pd.Series({"k": 1.0}); read = lambda t: x["k"]              | x["k"] = 3
 x = pd.Series({"k": 1.0}); read = lambda t: x.k                 | x["k"] = 3
 x = pd.DataFrame({"k": [1.0]}); read = lambda t: x.loc[0, "k"]  | x.loc[0, "k"] = 3
@@ -97,8 +104,13 @@ class Box:
 @dataclasses.dataclass
 class Derived:
     value: float = 0
+    shared = 1
     def __post_init__(self):
         self.value = k
+
+class Settings(dict):
+    def __init__(self):
+        self["k"] = k
 
 class Mode(enum.Enum):
     ON = 1

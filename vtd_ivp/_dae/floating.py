@@ -17,7 +17,7 @@ from .._problem.problem import Problem
 SUSPECT = 1e-5
 REFINEMENTS = 2
 # Then it must cancel in `fun` itself to this share, once its entries below NOISE are dropped.
-CANCELLED, NOISE = 100 * EPS, 1e-8
+CANCELLED, NOISE = 2000 * EPS, 1e-8
 
 
 def floating_components(

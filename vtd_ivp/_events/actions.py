@@ -55,6 +55,7 @@ class Actions:
         self._queue: list[Item] = []  # the next last
         self._due: list[Item] = []  # the resets that are to act now
         self._fresh: dict[int, Any] = {}  # by reset: how far it has just crossed, and from where
+        self._given: Array | None = None  # what the last item has left, unless a step has followed
         self.early: list[Item] = []
         self.triggers: list[Trigger] = []
         if self._rhs.inflow is not None:
@@ -120,6 +121,9 @@ class Actions:
         if self._rhs.floor is not None:
             self.clipped = self._rhs.floor.declared & (y < 0)
             y = self._rhs.floor.clipped(y)
+        for trigger in self.triggers:
+            trigger.turn()
+        self._given = y
         sides = self._stepper.state.sides
         if what.kind == FIRE:
             sides[sides * y.real < 0] = 0
@@ -167,11 +171,11 @@ class Actions:
                 carried = trigger.look(t, y)
             elif jumped:
                 overshoot, side = self._fresh[index]
-                trigger.land(t, y, overshoot)
+                trigger.land(t, y, y if self._given is None else self.shown(self._given), overshoot)
                 carried = trigger.level * side > 0 and trigger.suits(side)
                 if trigger.level or not side:
                     del self._fresh[index]
-            if jumped and carried:
+            if carried:
                 self._due.append(item(FIRE, t, trigger.order, CARRIED, 0.0, 0.0))
 
     def scan(self, end: float) -> None:
@@ -189,6 +193,7 @@ class Actions:
                 if abs(time - earliest) <= slack:
                     latest = max(latest, time)
                     self._met.append((each, side))
+            self._slack: float = 4 * direction * slack
             self.cut = self._beyond(direction * latest, end)
 
     def _hurried(self, index: int) -> bool:
@@ -215,12 +220,17 @@ class Actions:
     def accepted(self) -> None:
         """Note that the step which was scanned last stands."""
         self._fresh.clear()
+        self._given = None
         if self.cut != self.cut:
             return
-        agenda, y = self.agenda, self.shown(None)
-        agenda.crossed, agenda.crossed_at, self.cut = [], self._stepper.t, nan
+        agenda, y, step = self.agenda, self.shown(None), self._stepper.output()
+        t, later = self._stepper.t, self._stepper.t + self._slack
+        agenda.crossed, agenda.crossed_at, self.cut = [], t, nan
         for trigger, side in self._met:
-            self._fresh[trigger.order.index] = trigger.evaluate(self._stepper.t, y.copy()), side
+            # What is more than its slope explains is a jump of the function.
+            value, further = trigger.evaluate(t, y.copy()), step.at(np.array([later]))[0]
+            overshoot = min(abs(value), abs(trigger.evaluate(later, further) - value))
+            self._fresh[trigger.order.index] = overshoot, side
             if trigger.suits(-side) and trigger.order.index not in agenda.crossed:
                 agenda.crossed.append(trigger.order.index)
         self._note_crossed()

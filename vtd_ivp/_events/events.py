@@ -14,6 +14,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import nan
 
+from .._common import Array
 from .._control.controller import Controller
 from .._step.stepper import Stepper
 from .._trace.trace import Trace
@@ -88,6 +89,12 @@ class Events:
     def post(self, restart: Restart) -> None:
         """Have the run restart before its next try."""
         self._pending = restart
+
+    def hold(self, components: Array) -> bool:
+        """Have components that are at zero held there, and tell whether any may be."""
+        if self.holds is not None and self.holds.choose(components):
+            self._switching, self._pending = True, Restart(SHIFT)
+        return self._switching
 
     def target(self) -> float:
         """Return where the next step must end at the latest."""
@@ -190,7 +197,7 @@ class Events:
             self._aim, self._aimed = nan, stepper.t
             self._in_state(self._predict(HORIZON * abs(stepper.t - stepper.t_old)), True)
         elif ahead:
-            self._in_time(self._predict(ahead), True)
+            self._in_time(self._predict(ahead))
 
     def explain(self, end: float, keen: bool) -> bool:
         """Look for a break in a step that has failed, and tell whether there is one.
@@ -212,7 +219,7 @@ class Events:
         if trace is not None and trace.active and not trace.recording.switched:
             return False
         end, self._keen = self._predict(abs(end - stepper.t)), keen
-        return self._in_time(end, False) or self._in_state(end, False)
+        return self._in_time(end) or self._in_state(end, False)
 
     def scan(self, end: float) -> float:
         """Return where a step that meets its estimate is to end, or NaN to have it tried again."""
@@ -274,11 +281,11 @@ class Events:
             and self._locator.find(start, end, reach, self._keen)
         )
 
-    def _in_time(self, end: float, expected: bool) -> bool:
+    def _in_time(self, end: float) -> bool:
         locator = self._locator
         if locator is None:
             return False
-        if not (self._locate(end, 0.0) and (expected or locator.persists())):
+        if not (self._locate(end, 0.0) and locator.persists()):
             if locator.varies and self._pulses is not None:
                 self._pulses.hint()
             return False

@@ -54,6 +54,14 @@ class Holds:
         self.chosen = places == places.min()
         return places.min()
 
+    def choose(self, components: Array) -> bool:
+        """Choose those that can be held, and tell whether there are any."""
+        floor = self._floor
+        self.chosen = (
+            components & floor.declared & ~(floor.held | self._stepper.problem.mass.algebraic)
+        )
+        return bool(self.chosen.any())
+
     def undecided(self) -> bool:
         """Tell whether one of the chosen has been switched at this time before."""
         return self._time == self._stepper.t and bool((self.chosen & self._switched).any())

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._common import Array, quiet
 from .._step.stepper import Stepper
-from .restart import JUMP, Restart
+from .restart import KINK, Restart
 
 LONGER = 4.0
 
@@ -37,7 +37,7 @@ def second_leap(
             return None
         while (abs(move * slope) <= scale).all() and abs(2 * move) < abs(stop - t):
             if beyond(move):
-                restart = Restart(JUMP, y + 2 * move * slope)
+                restart = Restart(KINK, y + 2 * move * slope)  # which leads to no third
                 restart.before, restart.near, restart.slope = t, y, slope
                 return t + 2 * move, restart
             move *= LONGER

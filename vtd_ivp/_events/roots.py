@@ -59,8 +59,11 @@ class Pieces(Observer):
                     cuts.add(times[i - 1])
             later = stepper.t + stepper.state.direction * 2 * ulp(stepper.t)
             inside = (bound - later) * stepper.state.direction > 0
-            if values[-1] == 0 and inside and not once and grid.value(event, later) != 0:
-                end = later
+            if values[-1] == 0 and inside and not once:
+                beyond = grid.value(event, later)
+                # A component that has arrived at zero may seem to leave it, by rounding.
+                if beyond * values[-2] < 0 or (beyond != 0 and stepper.problem.rhs.floor is None):
+                    end = later
         return [end, *sorted(cuts, reverse=stepper.state.direction > 0)]
 
 

@@ -16,7 +16,9 @@ from .search import sign
 
 # A state is on the surface if so many roundings of it could put it there.
 ROUNDINGS = 1000.0
-# Its way off the surface is sought at these shares of the step, each so many times nearer.
+# An algebraic variable that is corrected by up to so many tolerances has not jumped.
+CORRECTED = 10.0
+# The way off the surface is sought at these shares of the step, each so many times nearer.
 FIRST_LOOK, NEARER, LOOKS = 1 / 16, 4.0, 24
 # Resets pile up if so many of one come within this share of the time since the start.
 PILES = ((3, 1e-12), (1000, 1e-5))
@@ -59,7 +61,9 @@ class Trigger(Root):
         self.order, self._problem = order, problem
         self._direction: float = order.given.direction
         self._band, self._left_at, self._heading = -1.0, nan, nan
-        self.land(t, y, 0.0)
+        if isinstance(order.when(t, y.copy()), bool | np.bool_):
+            raise ValueError(f"{order.when.name} must return a number that changes its sign.")
+        self.land(t, y, y, 0.0)
 
     def _value(self, t: float, y: Array) -> float:
         value = self.evaluate(t, y.copy())
@@ -72,21 +76,33 @@ class Trigger(Root):
         if (t - self._left_at) * self._problem.state.direction >= 0:
             self._band = -1.0
         before, value = self.level, self._value(t, y)
-        self._left_at = self._heading = nan
+        self._left_at = nan
         self._band = self._band if abs(value) <= self._band else 0.0 if value == 0 else -1.0
         self.level = value if self._band < 0 else 0.0
         return before != 0 and sign(self.level) != sign(before) and self.suits(-sign(before))
 
-    def land(self, t: float, y: Array, overshoot: float) -> None:
-        """Find whether a state is on the surface, as one may be after a crossing by so much."""
+    def turn(self) -> None:
+        """Note a dose or a reset, after which the state may leave the surface another way."""
+        self._heading = nan
+
+    def land(self, t: float, y: Array, given: Array, overshoot: float) -> None:
+        """Find whether a state is on the surface, as one may be after a crossing by so much.
+
+        It was `given` before its algebraic variables were found anew.
+        """
         problem, value = self._problem, self._value(t, y)
-        move = ROUNDINGS * EPS * abs(y)
-        if problem.mass.singular:  # its algebraic variables have been found anew
-            parts = problem.rhs.inward(y)
-            move = move + abs(problem.rhs.outward(problem.tolerance.scale(parts, parts)))
-        moved = y + move * np.sin(np.arange(1.0, len(y) + 1) ** 2)
-        band = abs(self.evaluate(t + ROUNDINGS * ulp(t), y.copy()) - value)
-        band += abs(self.evaluate(t, moved) - value) + 2 * abs(overshoot)
+        move, band = ROUNDINGS * EPS * abs(y), 2 * abs(overshoot)
+        if problem.mass.singular:
+            parts, change = problem.rhs.inward(y), problem.rhs.inward(given - y)
+            scale = problem.tolerance.scale(parts, parts)
+            back = problem.rhs.outward(np.clip(change, -CORRECTED * scale, CORRECTED * scale))
+            band += abs(self.evaluate(t, y + back) - value)
+            move = move + abs(problem.rhs.outward(scale))
+        move *= np.sin(np.arange(1.0, len(y) + 1) ** 2)
+        # The smaller of both sides, since the function may jump here.
+        for later, way in ((ROUNDINGS * ulp(t), 0 * move), (0.0, move)):
+            ahead, behind = self.evaluate(t + later, y + way), self.evaluate(t - later, y - way)
+            band += min(abs(ahead - value), abs(behind - value))
         self._band = band if abs(value) <= band < inf else 0.0 if value == 0 else -1.0
         self.level, self._left_at, self._heading = value if self._band < 0 else 0.0, nan, nan
 

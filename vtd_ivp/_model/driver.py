@@ -52,6 +52,10 @@ class Track:
             source.fill(self.times, self.count, count, self._rows)
         self.count = count
 
+    def forget(self) -> None:
+        """Keep only the last step's row."""
+        del self._rows[:-1]
+
     def rows(self) -> Array:
         """Return what there is, one row for each time."""
         return np.array(self._rows) if self.times is None else self._rows[: self.count]
@@ -80,7 +84,7 @@ class Driver:
         times = task.times
         self.ends: list[float] = [task.t0]
         self._y0: Array = task.y0
-        self._most: float = task.most_steps
+        self._until: Any = task.until
         self.pieces: list[Interpolant] | None = [] if task.dense else None
         self.states = Track(times, task.y0)
         self.events: Roots | None = None
@@ -115,6 +119,13 @@ class Driver:
             for piece in self.pieces:
                 piece.stats = stats
         return stats.as_dict()
+
+    def forget(self) -> None:
+        """Keep only the end of the last step, in a run without `t_eval`."""
+        del self.ends[:-1]
+        self.states.forget()
+        if self.tangents is not None:
+            self.tangents.forget()
 
     def terminated(self) -> bool:
         """Tell whether an event has ended the run."""
@@ -160,8 +171,8 @@ class Driver:
                 self.pieces[-1].before = None
             if stepper.state.steps % BREATH == 0:
                 breathe()
-                if stepper.state.steps >= self._most:
-                    return
+            if self._until is not None and self._until(self, run):
+                return
 
     def _note_delays(self, events: Roots, tangents: Any) -> None:
         for root, times, delays in zip(events.roots, events.times, self.delays, strict=True):

@@ -1,8 +1,8 @@
 """The state that comes back after one period, and that the run from the start tends to.
 
-Slow modes are passed by implicit Euler steps over many periods at once: pseudo-transient
-continuation (Kelley and Keyes 1998) on the map of one period. Its linear systems are solved in a
-Krylov space of that map, in which every linear conserved total is constant.
+Slow modes are passed in leaps over many periods, as in envelope following (Petzold, SIAM J. Numer.
+Anal. 18, 1981). Each goes along the powers of the linearised map of one period, for as long as the
+true map bears that out on the way.
 """
 
 from __future__ import annotations
@@ -12,64 +12,27 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from .._common import EPS, Array
+from .._common import EPS, Array, quiet
+from .envelope import UNDAMPED, Envelope, Leap
 from .search import NotFound, Search
 
 DONE = 0.01  # of the tolerance
-MOST_ROUNDS, MOST_VECTORS = 60, 30
+# So many periods are run at most, for the leaps and then without them.
+MOST_LEAPING, MOST_PERIODS = 1200, 3000
 # Periods are simply run while each shrinks the change by this factor.
 FAST = 3.0
-# Each leap that is tried passes this many times as many periods, and must be this nearly linear.
-LONGER, LINEAR = 4.0, 0.3
-# Leaps shorter than this share of the state are not checked on the way to a longer one.
-SHORT = 0.01
-# The share of the change that a Krylov space may leave unexplained, far from the end.
-LEFT_OVER = 1e-3
-# A mode counts as undamped if it decays by less than this share of its turn.
-UNDAMPED = 1e-4
-# The run is given up after so many leaps over the most periods that rounding allows.
+# A leap may err by this share of its move along its way, which only shifts the time, and by this
+# share across it, which might lead into another basin.
+ALONG, ACROSS = 0.3, 0.003
+# The way is checked wherever this share of the move is new, and the second share of the state.
+NEW, SHORT = 0.7, 0.01
+# The run is given up after so many leaps that go as far as they may and change its pace little,
+# or at such a size.
 ENDLESS = 4
-# Where leaps are no use, so many periods are run at most.
-MOST_PERIODS = 3000
+HUGE = 1e100
 # For derivatives, a mode that decays by less than this in a period is conserved; the second holds
 # for differences.
 CONSERVED = {True: 1e-10, False: 1e-7}
-
-
-class Space:
-    """An Arnoldi basis for the derivative of the change in one period, in units of tolerances."""
-
-    def __init__(self, first: Array) -> None:
-        self.size = float(norm(first))
-        self.basis, self.matrix = [first / self.size], np.zeros((1, 0))
-
-    def extend(self, image: Array) -> bool:
-        """Take the image of the last vector, and tell whether there is another."""
-        k, basis = len(self.basis), np.array(self.basis)
-        self.matrix = np.pad(self.matrix, ((0, 1), (0, 1)))
-        for _ in range(2):
-            weights = basis @ image
-            self.matrix[:k, -1] += weights
-            image = image - weights @ basis
-        self.matrix[k, -1] = length = norm(image)
-        more = k < min(len(image), MOST_VECTORS) and length > EPS**0.5 * abs(self.matrix).max()
-        if more:
-            self.basis.append(image / length)
-        return bool(more)
-
-    def leap(self, periods: float, change: Array | None = None) -> tuple[Array, float]:
-        """Return the move in so many periods, and the part of the change that it leaves out."""
-        k = self.matrix.shape[1]
-        basis = np.array(self.basis[:k])
-        inside = self.size * np.eye(k)[0] if change is None else basis @ change
-        weights = np.linalg.lstsq(np.eye(k) / periods - self.matrix[:k], inside, rcond=0)[0]
-        return weights @ basis, abs(self.matrix[k, -1] * weights[-1])
-
-    def longest(self) -> float:
-        """Return the most periods in a leap that damps no mode which does not decay."""
-        rates = np.linalg.eigvals(self.matrix[:-1])
-        lasting = abs(1 + rates) > 1 - UNDAMPED * abs(rates)
-        return 0.5 / max(abs(rates[lasting]).max(initial=0), EPS)
 
 
 class Periodic:
@@ -80,18 +43,33 @@ class Periodic:
         self._rtol = max(float(search.rtol.min(initial=1)), 100 * EPS)
         self._farthest = 1e-3 * self._rtol / EPS  # periods, in which rounding moves no total
         self._nudge = 0.1 * search.settings.tolerance.tightest**0.5 / self._rtol
-        self._rows = search.y[None]
+        self._rows, self._runs, self._fired = search.y[None], 0, [0]
+        agenda = search.setup().agenda
+        self._whens = [each.when for each in (agenda.resets if agenda else ()) if each.when]
+        hair = EPS**0.75 * search.task.period
+        for when in self._whens:
+            if when(-hair, search.y.copy()) * when(hair, search.y.copy()) < 0:
+                raise ValueError(
+                    f"{when.name} crosses zero just where the period begins. Give that as `at=0`."
+                )
 
     def _map(self, y: Array) -> Array:
         floor, y = self._search.settings.nonnegative, y.view(self._dtype)
-        y = y if floor is None else np.where(floor & (y < 0), 0, y)
-        self._rows = self._search.run(y0=y, kinds=(False, False), wrt=()).driver.states.rows()
+        y, self._runs = y if floor is None else np.where(floor & (y < 0), 0, y), self._runs + 1
+        driver = self._search.run(y0=y, kinds=(False, False), wrt=()).driver
+        self._rows, self._fired = driver.states.rows(), [*map(len, driver.fired or ())]
         return self._rows[-1].view(float)
+
+    def _regime(self, y: Array) -> list[int]:
+        """Return what the resets have done in the last run, and their sides at its start."""
+        return self._fired + [
+            np.sign(when(0.0, y.view(self._dtype).copy())) for when in self._whens
+        ]
 
     def _advance(self, y: Array) -> None:
         """Make a state the current one."""
         self._y, self._next = y, self._map(y)
-        self._search.y = self._next.view(self._dtype)
+        self._search.y, self._known = self._next.view(self._dtype), self._regime(y)
         scale = self._search.scale(abs(self._rows).max(axis=0))
         self._scale = np.repeat(scale, len(y) // len(scale))
         self._change = (self._next - y) / self._scale
@@ -106,14 +84,15 @@ class Periodic:
         ends = self._map(self._y + move + lift) - self._map(self._y + lift)
         return (ends - move) / self._scale / self._nudge
 
-    def _space(self, first: Array, exhaust: bool) -> Space:
-        space = Space(first)
-        while space.extend(self._image(space.basis[-1])):
-            move, left = space.leap(self._farthest)
-            far = not exhaust and norm(move) > DONE and left <= LEFT_OVER * space.size
-            if far or left * self._farthest <= DONE:
-                break
-        return space
+    def _envelope(self, change: Array) -> Envelope:
+        envelope = Envelope(self._image, change)
+        while True:
+            *_, leap = envelope.leaps(self._farthest)
+            move = envelope.summed(leap, change)
+            left = norm(envelope.unexplained(move))
+            enough = ACROSS * norm(change) if norm(move) > DONE else DONE / self._farthest
+            if left <= enough or not envelope.grow():
+                return envelope
 
     def find(self) -> Array | None:
         """Leave the state in the search, and return its derivatives."""
@@ -123,76 +102,93 @@ class Periodic:
         return self._derivatives() if any(self._search.task.kinds) else None
 
     def _leaping(self, start: Array) -> bool:
-        """Return False if the leaps have moved the state along a line of periodic ones."""
+        """Return False if the errors of the leaps have moved the state to another periodic one."""
         self._advance(start)
-        leapt, passed, endless = 0 * start, 1.0, 0
-        for _ in range(MOST_ROUNDS):
+        errors, passed, endless, pause = 0 * start, 1.0, 0, 1
+        while True:
             before = np.inf
-            while DONE * LEFT_OVER < norm(self._change) < before / FAST:
+            while DONE * ACROSS < norm(self._change) < before / FAST:
                 before = float(norm(self._change))
                 self._advance(self._next)
-            if norm(self._change) * self._farthest <= DONE:
+            if not self._change.any():
                 break
+            if endless >= ENDLESS or self._runs > MOST_LEAPING or abs(self._y).max() > HUGE:
+                raise NotFound(f"Component {self._worst()} keeps changing from period to period.")
             try:
-                space = self._space(self._change, False)
+                with quiet():
+                    periods, move, error, whole = self._leap(self._envelope(self._change))
             except NotFound:  # a state near by has no solution
-                self._advance(self._next)
+                periods = 0
+            if not periods:
+                for _ in range(pause):
+                    self._advance(self._next)
+                pause = min(2 * pause, MOST_LEAPING)
                 continue
-            whole = space.leap(self._farthest)[0]
-            if norm(whole) <= DONE and space.longest() * UNDAMPED >= 1:
-                self._advance(self._y + whole * self._scale)
+            errors, passed, pause = errors + error * self._scale, passed + periods, 1
+            before = float(norm(self._change * self._scale))
+            self._advance(self._y + move * self._scale)
+            if norm(move) <= DONE and (whole or periods * UNDAMPED >= 1):
                 break
-            found = self._leap(space)
-            if found is not None:
-                leapt += found[0] * self._scale
-                periods = float(norm(found[0])) / space.size
-                passed, endless = max(passed, periods), endless + (periods > self._farthest / 2)
-            if endless >= ENDLESS:
-                raise NotFound(f"Component {self._worst()} keeps growing from period to period.")
-            self._advance(self._next if found is None else found[1])
-        else:
-            raise NotFound(f"Component {self._worst()} does not repeat after one period.")
-        leapt /= self._scale
-        if norm(leapt) <= 1:
+            steady = 1 / 2 < norm(self._change * self._scale) / before < 2
+            endless = endless + 1 if whole and steady else 0
+        if norm(errors / self._scale) <= DONE:
             return True
-        lasting = self._space(leapt, False).leap(300 * passed)[0] / (300 * passed)
-        return bool(norm(lasting) <= max(1, LINEAR**3 * norm(leapt)))
+        with quiet():
+            envelope = self._envelope(errors / self._scale)
+            *_, leap = envelope.leaps(min(passed / ACROSS, self._farthest))
+            return bool(
+                norm(envelope.later(leap, envelope.change))
+                <= max(DONE, ACROSS * norm(envelope.change))
+            )
 
     def _worst(self) -> int:
         return int(np.argmax(abs(self._change))) * len(self._search.y) // len(self._y)
 
-    def _leap(self, space: Space) -> tuple[Array, Array] | None:
-        """Return the longest move on which the map stays near linear, and the state after it."""
-        tries: list[tuple[float, Array]] = []
-        periods, longest = LONGER, min(space.longest(), self._farthest)
-        while periods <= longest:
-            tries.append((periods, move := space.leap(periods)[0]))
-            gain = norm(move - tries[-2][1]) if len(tries) > 1 else np.inf
-            if norm(move) > 1 and gain < LEFT_OVER * norm(move):
-                break
-            periods = longest if periods < longest < LONGER * periods else LONGER * periods
-        found, good, least = None, -1, SHORT / self._rtol
-        for index, (periods, move) in enumerate(tries):
-            if norm(move) >= least or index == len(tries) - 1:
-                if (end := self._checked(space, periods, move)) is None:
-                    break
-                found, good, least = (move, end), index, LONGER * float(norm(move))
-        else:
-            return found
-        for periods, move in tries[good + 1 : index][::-1][::2]:
-            if (end := self._checked(space, periods, move)) is not None:
-                return move, end
-        return found
+    def _leap(self, envelope: Envelope) -> tuple[float, Array, Array, bool]:
+        """Return the periods, the move and the error of the longest leap, and if none is longer."""
+        leaps, errors = [*envelope.leaps(self._farthest)], 0 * self._y
+        moves = [envelope.summed(leap, self._change) for leap in leaps]
+        if max(map(norm, moves)) <= DONE:
+            return leaps[-1].periods, moves[-1], errors, True
+        good, bad, found = -1, len(leaps), (0.0, errors)
+        while good + 1 < bad:
+            index = (good + bad) // 2 if bad < len(leaps) else self._next_check(moves, good)
+            error = self._error(envelope, leaps[index], moves[index])
+            if error is None:
+                bad = index
+            elif isinstance(error, bool):  # the subspace has grown
+                return self._leap(envelope)
+            else:
+                good, errors = index, errors + error
+                found = leaps[index].periods, moves[index] + error
+        return *found, errors, bad == len(leaps)
 
-    def _checked(self, space: Space, periods: float, move: Array) -> Array | None:
-        """Apply Deuflhard's natural monotonicity test, and return the state a period later."""
-        y = self._y + move * self._scale
+    def _next_check(self, moves: list[Array], good: int) -> int:
+        for index in range(good + 1, len(moves)):
+            weights = self._rtol / (1 + self._rtol * abs(moves[index]))
+            new = abs(moves[index] - (moves[good] if good >= 0 else 0)) * weights
+            if new.max() >= max(SHORT, NEW * (abs(moves[index]) * weights).max()):
+                break
+        return index
+
+    def _error(self, envelope: Envelope, leap: Leap, move: Array) -> Array | bool | None:
+        """Estimate that of a leap from the defect at its end, or return None if it is too large."""
+        y, slope = self._y + move * self._scale, envelope.later(leap, self._change)
         try:
-            end = self._map(y)
-        except NotFound:
+            defect = (self._map(y) - y) / self._scale - slope
+        except (NotFound, ValueError):  # `fun` may not be defined there
             return None
-        correction = space.leap(periods, (end - y) / self._scale - move / periods)[0]
-        return end if norm(correction) <= LINEAR * norm(move) else None
+        if self._regime(y) != self._known:
+            return None
+        weights = 1 / (1 + self._rtol * abs(move))
+        size, stray = norm(weights * move), leap.periods * envelope.outside(defect)
+        if norm(weights * stray) > ACROSS * size + DONE and envelope.extend(stray):
+            return True
+        error = envelope.summed(leap, defect) / 2
+        way, lasting = (weights * envelope.later(leap, each) for each in (slope, error))
+        across = lasting - way * np.nan_to_num(way @ lasting / (way @ way))
+        fits = norm(weights * error) <= ALONG * size and norm(across) <= ACROSS * size + DONE
+        return error if fits else None
 
     def _plainly(self, start: Array) -> None:
         """Run period after period, until the rest of the way is short."""
@@ -225,7 +221,10 @@ class Periodic:
         if kept.any():
             totals, free = left[:, kept].T / scale.T, right[kept].T * scale
             start, lengths = self._conserved(totals)
-            shift = np.linalg.lstsq(totals @ free, totals @ (start - result * scale), rcond=None)[0]
+            # What no total fixes, as the level of a tank that has been shut off, is the run's.
+            result += right[kept].T @ right[kept] @ (start / scale - result)
+            overlap = (totals @ free).round(8)
+            shift = np.linalg.lstsq(overlap, totals @ (start - result * scale), rcond=None)[0]
             result += free @ shift / scale
             result[:, abs(totals @ (load * scale * lengths)).max(axis=0) > DONE] = np.nan
         return result * scale
@@ -240,6 +239,7 @@ class Periodic:
             y, tangents = driver.states.rows()[-1], (driver.columns.seeds, last.T, driver.sizes)
             # They may depend on the parameters or on the way, and then go on changing.
             there = norm((y - search.y) / self._scale) <= 1
-            if there or abs(totals @ (last - first)).max(initial=0) <= DONE / MOST_PERIODS:
+            kept = abs(totals @ (y - search.y)).max() <= 1
+            if there or (kept and abs(totals @ (last - first)).max() <= DONE / MOST_PERIODS):
                 return last / driver.sizes, driver.sizes
         return np.full_like(last, np.nan), driver.sizes

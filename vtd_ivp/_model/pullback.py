@@ -96,9 +96,23 @@ class Pullback:
             outcome = self._solver.solve(task, settings)
             self._require_same(outcome, goal)
             carried.inflow.fill(0.0)
-            _sweep(outcome, times[first:last], weights[first:last], carried)
+            _sweep(
+                outcome, self._moved(times[first:last], task, outcome), weights[first:last], carried
+            )
             self._solver.release(outcome)
             end, goal, last = t, y, first
+
+    def _moved(self, times: Array, task: Task, again: Outcome) -> Array:
+        """Keep each output on its side of the resets, whose times differ a little in each run."""
+        sign, old, new = np.sign(task.bound - task.t0), [task.t0, task.bound], [task.t0, task.bound]
+        for first, second in zip(
+            self._outcome.driver.fired or (), again.driver.fired or (), strict=True
+        ):
+            inside = [t for t in first if sign * task.t0 <= sign * t < sign * task.bound]
+            count = min(len(inside), len(second))
+            old, new = old + inside[:count], new + second[:count]
+        old, new = np.sort(sign * np.array([old, new]))
+        return times + sign * np.interp(sign * times, old, new - old)
 
     def _require_same(self, outcome: Outcome, goal: Array | None) -> None:
         if outcome.error is not None:

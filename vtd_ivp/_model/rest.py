@@ -1,4 +1,4 @@
-"""The state at which a run comes to rest, found by running over ever longer windows.
+"""The state at which a run comes to rest, found by watching it over ever longer windows.
 
 Newton's method could land on any equilibrium, and would have to be told what is conserved. A run
 needs few steps for each decade of time, so it can go on until even the slowest drain would show.
@@ -11,8 +11,9 @@ from math import inf, log
 import numpy as np
 
 from .._common import Array, quiet
+from .._run.run import Run
 from .._sensitivity.columns import irregular
-from .._stats import Stats
+from .driver import Driver
 from .search import NotFound, Search
 
 # The time grows by this factor in a window, or after one in which the state has rested, by this.
@@ -32,45 +33,46 @@ class Rest:
     """One search."""
 
     def __init__(self, search: Search) -> None:
-        self._search, task = search, search.task
-        setup = search.solver.prepare(task, search.settings, Stats())
+        self._search, setup = search, search.setup()
         self._problem = setup.problem
         stops = [0.0, *search.settings.limits.tstops, setup.agenda.last() if setup.agenda else 0.0]
         self._quiet_from = max(stop for stop in stops if stop < inf)
-        self._pushes: Array | float = 0.0
-        self._swings: list[float] = []
 
     def find(self) -> Array | None:
         """Leave the state in the search, and return its derivatives."""
-        search, tangents = self._search, None
-        t, end = 0.0, max(2 * self._quiet_from, 1.0)
-        for window in range(MOST_WINDOWS):
-            most = WINDOW_STEPS if t or not self._quiet_from else inf
-            driver = search.run(
-                t0=t, bound=end, y0=search.y, tangents=tangents, most_steps=most
-            ).driver
-            rows, t, whole = driver.states.rows(), driver.ends[-1], driver.ends[-1] == end
-            search.y = rows[-1]
-            if driver.columns is not None and driver.tangents is not None:
-                moves = driver.tangents.rows().reshape(
-                    len(rows), driver.columns.count, len(search.y)
-                )
-                tangents = driver.columns.seeds, moves[-1], driver.sizes
-            ranges = abs(rows - search.y).max(axis=0) / search.scale(search.y)
-            end = GROWTH * t
-            if ranges.max() <= STILL:
-                search.settings = search.settings._replace(
-                    limits=search.settings.limits._replace(max_step=inf)
-                )
-                horizon = self._horizon(t)
-                if window and t >= horizon:
-                    return None if tangents is None else self._settled(moves) / driver.sizes
-                end = max(min(RESTING_GROWTH * t, horizon), end)
-            elif not whole:
-                self._require_decay(rows, ranges, t, MOST_WINDOWS - window)
-            if end > MOST_TIME:
-                break
-        raise NotFound(f"Component {np.argmax(ranges)} still changes at t = {t:.3g}.")
+        driver = self._search.run(bound=inf, until=self._rests).driver
+        if driver.columns is None or driver.tangents is None:
+            return None
+        rows = driver.tangents.rows()
+        moves = rows.reshape(len(rows), driver.columns.count, len(self._search.y))
+        return self._settled(moves) / driver.sizes
+
+    def _rests(self, driver: Driver, run: Run) -> bool:
+        """Look at the run after each step, and tell whether it may end."""
+        search, t, controller = self._search, run.t, run.integrator.controller
+        if run.t_old == 0:
+            self._end, self._windows = max(2 * self._quiet_from, 1.0), 0
+            self._pushes: Array | float = 0.0
+            self._swings: list[float] = []
+            self._longest = controller.max_step
+        whole = t >= self._end
+        if not whole and (len(driver.ends) <= WINDOW_STEPS or t <= self._quiet_from):
+            return False
+        rows, stops = driver.states.rows(), run.integrator.events.stops
+        search.y, self._end, self._windows = rows[-1], GROWTH * t, self._windows + 1
+        ranges = abs(rows - search.y).max(axis=0) / search.scale(search.y)
+        if ranges.max() <= STILL:
+            horizon, self._longest = self._horizon(t), inf
+            if self._windows > 1 and t >= horizon and stops.time == stops.bound:
+                return True
+            self._end = max(min(RESTING_GROWTH * t, horizon), self._end)
+        elif not whole:
+            self._require_decay(rows, ranges, t, MOST_WINDOWS - self._windows)
+        if self._end > MOST_TIME or self._windows >= MOST_WINDOWS:
+            raise NotFound(f"Component {np.argmax(ranges)} still changes at t = {t:.3g}.")
+        controller.max_step = min(self._longest, self._end - t)
+        driver.forget()
+        return False
 
     def _settled(self, moves: Array) -> Array:
         """Return the last tangents as columns, and NaN for those that still move."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, StepFailure, warn
+from .._setup.setup import Setup
 from .._stats import Stats
 from .result import message_of
 from .solver import Outcome, Solver
@@ -42,6 +43,10 @@ class Search:
         self.settings = settings._replace(limits=limits, guessed=True)
         self.solver, self.task, self.y = solver, task, task.y0
         self.stats = Stats().as_dict()
+
+    def setup(self) -> Setup:
+        """Return the problem and its agenda, with no run."""
+        return self.solver.prepare(self.task, self.settings, Stats())
 
     def run(self, **changes: Any) -> Outcome:
         """Solve the task with some changes, or raise `NotFound`."""

@@ -4,7 +4,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -149,10 +148,12 @@ class Solver:
                 integrator.progress.open_ended = (
                     (driver.events is not None and driver.events.may_stop)
                     or (monitor is not None and monitor.may_stop)
-                    or task.most_steps < inf
+                    or task.until is not None
                 )
             driver.collect(run)
-            if integrator is not None and _is_outdated(integrator, driver.terminated()):
+            if integrator is not None and _is_outdated(
+                integrator, integrator.stepper.t != task.bound
+            ):
                 raise Outdated
         except Exception as error:
             if type(error) is StepFailure and integrator is not None:

@@ -31,7 +31,7 @@ class Task(NamedTuple):
     tangents: tuple[Array, Array, Array] | None = None  # to go on from: seeds, values and sizes
     budget: float = 0.0  # the bytes for the journal of an adjoint, if one is wanted
     period: float = inf  # in which the doses repeat
-    most_steps: float = inf  # after which the run ends without a word
+    until: Any = None  # gets the driver and the run after each step, and tells whether that ends it
 
     def differentiates(self) -> bool:
         """Tell whether the run has tangents."""
@@ -43,8 +43,12 @@ class SteadyState(OptimizeResult):
 
     def note(self, form: Form, wrt: tuple[int, ...]) -> None:
         """Remember what the columns of ``dy_dp`` belong to."""
-        object.__setattr__(self, "_columns", (form.m, form.names, wrt))
+        object.__setattr__(self, "_columns", _columns(form, wrt))
 
     def has_columns(self, form: Form, wrt: tuple[int, ...]) -> bool:
         """Tell whether it has the derivatives by just these parameters."""
-        return "dy_dp" in self and getattr(self, "_columns", None) == (form.m, form.names, wrt)
+        return "dy_dp" in self and getattr(self, "_columns", None) == _columns(form, wrt)
+
+
+def _columns(form: Form, wrt: tuple[int, ...]) -> list[Any]:
+    return [place if form.names is None else form.names[place] for place in wrt]

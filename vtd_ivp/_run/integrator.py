@@ -248,6 +248,15 @@ class Integrator:
         if self._diagnosis is not None and self._diagnosis.mend(trouble, self._streak):
             self.events.post(Restart(SHIFT))
             return
+        tangents = self.tangents
+        floored = self.events.holds is not None and not stepper.fresh
+        if (
+            floored
+            and tangents is not None
+            and tangents.limiting
+            and self.events.hold(tangents.spent())
+        ):
+            return  # the slope of a tank that has run empty may be infinite
         suspicious = again or (trouble is None and controller.error > SUSPICIOUS_ERROR)
         if suspicious and self.events.explain(end, self._singular and trouble is Trouble.DIVERGED):
             self._streak -= 1

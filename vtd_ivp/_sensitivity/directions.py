@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._common import EPS, Array, quiet, warn
 from .._problem.problem import Problem
 from .._trace import recording
 from .._trace.companions import Companion
+from .._trace.trace import Trace
 from .columns import Columns, irregular, sizes_of, units
 from .quotients import JUMPS, OTHER, SPREAD, STEEP, WIDEST, best_step, quotient
 
@@ -145,7 +147,12 @@ class Directions:
         self, t: float, y: Array, base: Array, tangent: Array, seed: Array, step: float
     ) -> Array:
         with quiet():
-            return self.call(t, y + step * tangent, step * seed) - base
+            moved, floor = y + step * tangent, self.problem.rhs.floor
+            below = 0 * y if floor is None else np.minimum(moved, 0) * (floor.declared & (y == 0))
+            value = self.call(t, moved - below, step * seed)
+            if below.any():  # from zero itself, `fun` is continued as `Floor` says
+                value = 2 * value - self.call(t, moved - 2 * below, step * seed)
+            return value - base
 
     def noise(self, t: float, y: Array, base: Array) -> Array:
         """Return by how much a smooth `fun` may bend over the steps of differences."""
@@ -204,12 +211,18 @@ class Directions:
 
     def look_for_ties(self, t: float, y: Array, tangents: Array) -> None:
         """Warn if the recording is on a branch that the directions would leave at once."""
-        trace, n = self.problem.rhs.trace, self.columns.n
-        made = trace and trace.made(recording.ties)
-        for index in np.flatnonzero(trace.run(made[1], t, y)[:-1] == 0) if made else ():
-            gradient = trace.run(trace.made(recording.difference, made[0][index]), t, y)[2:]
-            if (tangents @ gradient[:n] + self.columns.seeds @ gradient[n:][self._places]).any():
+        n, seeds = self.columns.n, self.columns.seeds
+        for gradient in _ties(self.problem.rhs.trace, t, y):
+            if (tangents @ gradient[:n] + seeds @ gradient[n:][self._places]).any():
                 self.doubt()
+
+
+def _ties(trace: Trace | None, t: float, y: Array) -> Iterator[Array]:
+    """Yield the gradients by y and p of the comparisons that are just on their edge."""
+    made = trace and trace.made(recording.ties)
+    if trace is not None and made:
+        for index in np.flatnonzero(trace.run(made[1], t, y)[:-1] == 0):
+            yield trace.run(trace.made(recording.difference, made[0][index]), t, y)[2:]
 
 
 def linearized(
@@ -223,6 +236,8 @@ def linearized(
     if trace is not None and made:
         entries, shape = trace.run(made[0], t, y), (len(trace.recording.results), width)
         if entries[-1] == 1 and np.isfinite(entries).all():
+            if any(gradient[len(y) :][list(wrt)].any() for gradient in _ties(trace, t, y)):
+                warn(BRANCH.format(function.name))
             if shape[0] > 1 and shape[0] * width > SMALL_MATRIX:
                 return sparse.csr_array((entries[:-1], made[1:]), shape)
             matrix = np.zeros(shape)

@@ -22,8 +22,6 @@ from .slopes import Side, Slopes, failure
 
 # The line reaches this share of the span to each side, and at most this share of the last step.
 REACH, STEP_SHARE = 1e-4, 0.1
-# Jumps that are closer than this share of the span coincide.
-TOGETHER = 1e-10
 # A jump counts if it could move the state by this many tolerances in the whole span.
 FAINT = 1e-3
 ROUNDING = 1e-5  # of the bend that a smooth `fun` may have
@@ -77,13 +75,13 @@ class Edges(Map):
         self._reach = state.direction * min(
             REACH * state.span, STEP_SHARE * abs(slopes.h) or np.inf
         )
-        self._slope = slopes.at(near, 1 if first else -1)
+        self.slope = slopes.at(near, 1 if first else -1)
         self._faint, self._solver = faint_jump(directions, near.y), slopes.solver(slopes.here())
         noise = directions.noise(far.t, *self._plain(far))
         self._faint, self._noise = self._faint + ROUNDING * noise, self._faint + noise
         self._finest = EPS * abs(self._reach)
         self.delay = Delay(None, np.zeros(0))
-        close = TOGETHER * state.span + 2 * abs(far.t - near.t)
+        close = slopes.together() + 2 * abs(far.t - near.t)
         nothing = 0 * near.y, np.zeros(len(directions.columns.wrt))
         found, self._values = self._edges(*nothing)
         others = [abs(time - near.t) for time, _ in found if abs(time - near.t) > close]
@@ -97,13 +95,13 @@ class Edges(Map):
             self._kick = self._solver.solve_mass(jump)
 
     def _plain(self, point: Side) -> tuple[Array, Array]:
-        y = self._directions.seen(point.y, point.y)[0]
+        y = self._directions.problem.rhs.shown(point.y)
         return y, self._directions.call(point.t, y)
 
     def _value(self, dy: Array, dp: Array, time: float) -> Array:
         near, directions = self._near, self._directions
-        y, dy = directions.seen(near.y + (time - near.t) * self._slope, dy)
-        load = directions.call(time, directions.seen(y + dy, dy)[0], dp)
+        y = near.y + (time - near.t) * self.slope + dy
+        load = directions.call(time, directions.problem.rhs.shown(y), dp)
         return self._slopes.effective(directions.problem.rhs.fed(load), near.y)
 
     def _edges(self, dy: Array, dp: Array) -> tuple[list[tuple[float, Array]], list[Array]]:
@@ -143,7 +141,7 @@ class Edges(Map):
     def forward(self, carried: Carried) -> None:
         moves, carried.delays[self.delay] = self.moves(carried.y, carried.p)
         carried.y += moves
-        self._felt = moves.any()
+        self._felt = moves.any() or carried.delays[self.delay].any()
 
     def kept(self) -> tuple[Map, int]:
         typical = self._directions.problem.tolerance.typical(self._near.y)

@@ -15,6 +15,8 @@ from .maps import Carried, Map
 # The algebraic equations are linearised this share of the last step away from a switch, so that
 # no difference reaches across it. Each round on them gains about as many digits.
 ASIDE, ROUNDS = 1e-4, 3
+# Jumps that are closer than this share of the run so far coincide.
+TOGETHER = 1e-10
 
 
 class Side(NamedTuple):
@@ -36,19 +38,25 @@ class Slopes:
     ----------
     h : float
         The size of the last step that was no mere leap, with its sign, or 0.
+    start : float
+        The time at which the run has begun.
     aside : tuple
         A small move of time and state in the direction in which they have just passed a switch.
     """
 
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, self._problem = stepper, stepper.problem
-        self.h = 0.0
+        self.h, self.start = 0.0, 0.0
         self.aside: tuple[float, Array | float] = (0.0, 0.0)
 
     def here(self) -> Side:
         """Return the current point."""
         stepper = self._stepper
         return Side(stepper.nearest(stepper.t), stepper.polynomial.state())
+
+    def together(self) -> float:
+        """Return the time within which jumps coincide."""
+        return TOGETHER * (abs(self._stepper.t - self.start) + abs(self.h))
 
     def beside(self, point: Side, side: int) -> Side:
         """Return a point that is clear of the switch at this one."""
@@ -71,7 +79,8 @@ class Slopes:
 
     def load(self, point: Side) -> Array:
         """Return F."""
-        return self.effective(self._problem.rhs(*point), point.y)
+        rhs = self._problem.rhs
+        return self.effective(rhs(point.t, rhs.shown(point.y)), point.y)
 
     def solver(self, point: Side) -> Projector | None:
         """Return what `moves` needs at a point."""
@@ -106,7 +115,7 @@ class Slopes:
         rough = step.slope((point.t - step.start) / (step.end - step.start))
         with quiet():
             scale = self._problem.tolerance.scale(point.y, step.dense[-2])
-            error = 2 * (stepper.degree + 1) ** 2 * scale / abs(self.h)
+            error = 2 * (stepper.degree + 1) ** 2 * scale / abs(step.end - step.start)
             return np.where(abs(exact - rough) <= error, exact, rough)
 
 

@@ -11,7 +11,7 @@ from .._trace import recording
 from .columns import irregular
 from .directions import Directions
 from .maps import Carried, Delay, Kick, Map
-from .slopes import Side, Slopes, failure
+from .slopes import Side, Slopes
 
 # A switch has passed zero, and not jumped across it, if its change is within this many times
 # what its rate explains.
@@ -63,8 +63,8 @@ def kicks(
     sides: tuple[Side, Side],
     slope: Array,
     carried: Carried,
-) -> list[Map]:
-    """Return the maps for switches that coincide.
+) -> list[Map] | None:
+    """Return the maps for switches that coincide, or None if those of a DAE move differently.
 
     They are put in the order that some mixture of the tangents gives them, and `fun` is found
     between them. Where the order matters, that yields the derivatives of one side.
@@ -75,8 +75,6 @@ def kicks(
         times = np.array([delay.of(carried) for delay in delays])
         mixture /= np.where(times.any(axis=0), abs(times).max(axis=0), 1.0)
         times = times @ mixture
-    if not np.isfinite(times).all():
-        raise failure("the state only touches a switch, so they are infinite")
     order = np.argsort(times * directions.problem.state.direction)
     solver, maps = slopes.solver(slopes.here()), []
     before = slopes.load(near)
@@ -88,7 +86,7 @@ def kicks(
             if gap <= SAME_DELAY * abs(times).max():
                 continue
             if solver is not None:
-                raise failure("switches of a DAE coincide that move differently")
+                return None
             step = APART * abs(far.t - near.t) / gap
             shift = step * (times[index] + times[following]) / 2
             y = directions.seen(near.y + shift * slope + step * mixture @ carried.y, carried.y)[0]

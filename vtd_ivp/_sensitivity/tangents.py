@@ -43,6 +43,8 @@ LONG_RUN, SHORT_RUN, FAILURE = 512.0, 24.0, 2.0
 # In a DAE no shorter step lessens them, so they count this many times, to stay below what the
 # controller aims at.
 ALGEBRAIC = 10.0
+# Where a square root runs empty, a tangent may be left with so many `atol`.
+SPENT = 1e4
 # They spoil a tangent if they are this share of it, and of the state, in one step.
 SPOILT = 1e-3
 NOISY = (
@@ -86,6 +88,7 @@ class Tangents(Estimate):
         self._corrector: object = None
         self._equations: object = None
         self._version, self._age, self._failures = -1, 0.0, 0
+        self._passed = False  # whether a step that is no leap has followed the last restart
         self._fresh = self._noisy = self.limiting = self._opened = self._tied = False
 
     def _begin(self) -> None:
@@ -121,6 +124,9 @@ class Tangents(Estimate):
         if self.journal is not None and restart.near is not None:
             self.journal.pull_back(restart.before, restart.near, not self.directions.recorded())
         self._take()
+        if self._passed:
+            self._jumps.moved_on()
+        self._passed = False
         self._jumps.leave(restart, events)
 
     def arrive(self, restart: Restart, far: Array, events: Events) -> None:
@@ -171,6 +177,13 @@ class Tangents(Estimate):
         self._carried.y[-1], journal.singular = 0, True
         self._give()
         return True
+
+    def spent(self) -> Array:
+        """Tell in which components the state and all tangents have come down to zero."""
+        stepper, tangents = self._stepper, self.state().reshape(self.columns.count, -1)
+        first, last = stepper.output().record[-2:]
+        small = abs(tangents).max(axis=0) <= SPENT * stepper.problem.tolerance.atol
+        return small & (first > 0) & (last == 0)
 
     def _predict(self, t: float, end: float) -> None:
         self._keep_up()
@@ -224,6 +237,7 @@ class Tangents(Estimate):
             self._polynomial.estimate()
         else:
             slopes.h = self._polynomial.h
+            self._passed = True
             if stepper.t != stepper.tried:
                 self._polynomial.clip(stepper.t)
         self._polynomial.accept()

@@ -77,6 +77,15 @@ class Roundoff:
             )
         return coarser or (matters and not known)
 
+    def measure_wider(self) -> bool:
+        """Try a longer line, since no lost differences give away the steps of a rounded sum."""
+        state = self._stepper.state
+        if state.levels or state.noise is not None or not self._stepper.problem.jacobian.exact:
+            return False
+        state.levels = 1
+        state.levels = int(self.measure())
+        return state.levels > 0
+
 
 class Diagnosis:
     """Decides when failures are worth a look."""
@@ -117,7 +126,9 @@ class Diagnosis:
         if trouble is not None and self._improve_jacobian(due or trouble is Trouble.LINEAR):
             return True
         solved = trouble is None or trouble is Trouble.DIVERGED
-        return due and solved and self._roundoff is not None and self._roundoff.measure()
+        if not (due and solved) or self._roundoff is None:
+            return False
+        return self._roundoff.measure() or (streak >= STREAK and self._roundoff.measure_wider())
 
     def _is_due(self, streak: int) -> bool:
         # Scattered failures pay for a look in advance, with as much as they have wasted.

@@ -22,6 +22,7 @@ from .tape.operations import (
     LESS,
     MOST_NODES,
     MOVING,
+    OPAQUE,
     PARAMETER,
     QUOTIENT,
     SELECT,
@@ -71,7 +72,7 @@ class Recording:
         self.inputs, (*self.results, self.status) = list(range(T, Y + tape.n)), tree.outputs
         self.values = engine.Program(tape, self.inputs, tree.outputs)
         flags = reduce(or_, map(tape.flags, tree.outputs))
-        self.switched = bool(flags & SWITCHED)
+        self.switched, self.opaque = bool(flags & SWITCHED), bool(flags & OPAQUE)
         self._made: dict[Any, Any] = {}
 
     def departure(self, point: list[float]) -> int:

@@ -118,7 +118,7 @@ def solve(
     with working_precision(arithmetic.bits):
         times, y = _read_mesh(mesh, arithmetic), _read_state(y0, arithmetic)
         problem = _build_problem(fun, y, mass, times, arithmetic)
-        integrator = assemble(problem, method, Mesh(0, 1), None)[0]
+        integrator = assemble(problem, method, Mesh(0, 1), None)
         integrator.begin(START, 0.0, y, len(times) - 1, Limits())
         steps: list[DenseOutput] = []
 

@@ -205,7 +205,11 @@ def require_worthwhile(path: Path | None, size: int) -> None:
 
 
 def _on_objects(ufunc: np.ufunc, method: str, operands: Any, options: dict[str, Any]) -> Any:
-    options.pop("dtype", None)
+    dtype = real(options.pop("dtype", None))
+    if dtype is not None and np.dtype(dtype).char not in "dD":
+        raise NotImplementedError
+    if dtype is not None and method == "__call__":
+        operands = [bare(each(as_number, operand)) for operand in operands]
     if method != "__call__" and ufunc is np.add:  # truth values are counted
         operands[0] = bare(each(as_number, operands[0]))
     if method == "reduce" and ufunc in FROM_IDENTITY:
@@ -436,6 +440,7 @@ class Array(ndarray):
     any, all, std, var = map(_method, (np.any, np.all, np.std, np.var))
     searchsorted, argmin, argmax = map(_method, (np.searchsorted, np.argmin, np.argmax))
     argsort, cumsum = map(_method, (np.argsort, np.cumsum))
+    sum, prod = map(_method, (np.sum, np.prod))
 
     def sort(self, *args: Any, **options: Any) -> None:
         """As for an ndarray."""

@@ -18,14 +18,15 @@ class Habits(NamedTuple):
     """Those of a function and of the functions within it."""
 
     store: tuple[str, int] | None  # the name and line of an assignment to an outer variable
-    identity: int | None  # the line of an `is` or a `case` that may look at a truth value
+    # Each `is` or `case` that may look at a truth value: whether it takes a name, and its line.
+    identities: tuple[tuple[bool, int], ...]
     catches: bool
 
 
 @lru_cache(maxsize=256)
 def habits_of(code: CodeType, outer: tuple[str, ...]) -> Habits:
     """Read some code, for which the cells with these names are outer variables."""
-    ops, store, identity = code.co_code[::2], None, None
+    ops, store, identities = code.co_code[::2], None, []
     catches = ops.count(HANDLER) > (EXIT and ops.count(EXIT)) or "suppress" in code.co_names
     if IS in ops or not STORES.isdisjoint(ops):
         line, starts = code.co_firstlineno, dict(dis.findlinestarts(code))
@@ -35,16 +36,19 @@ def habits_of(code: CodeType, outer: tuple[str, ...]) -> Habits:
             if step.opcode in STORES and (step.opname != "STORE_DEREF" or step.argval in outer):
                 store = store or (step.argval, line)
             elif step.opcode == IS and _may_be_truths(*steps[index - 2 : index]):
-                identity = identity or line
+                identities.append((_is_name(steps[index - 1]), line))
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
             found = habits_of(inner, tuple(name for name in outer if name in inner.co_freevars))
-            store, identity = store or found.store, identity or found.identity
+            store, identities = store or found.store, [*identities, *found.identities]
             catches = catches or found.catches
-    return Habits(store, identity, catches)
+    return Habits(store, tuple(identities), catches)
 
 
 def _may_be_truths(before: dis.Instruction, last: dis.Instruction) -> bool:
-    if last.opname == "LOAD_CONST":
-        return isinstance(last.argval, bool) and before.opname != "LOAD_GLOBAL"
-    return last.opname not in ("LOAD_GLOBAL", "LOAD_ATTR") or last.argval in ("True_", "False_")
+    constant = last.opname == "LOAD_CONST"
+    return not constant or (isinstance(last.argval, bool) and before.opname != "LOAD_GLOBAL")
+
+
+def _is_name(last: dis.Instruction) -> bool:
+    return last.opname in ("LOAD_GLOBAL", "LOAD_ATTR") and last.argval not in ("True_", "False_")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..tape.operations import BELOW, LIBM, MAX, MIN, special_function
 from .kinds import COMPLEXES, NUMPY, TRUTH
-from .value import Complex, Symbol, Value, as_complex, lift, select
+from .value import Complex, Symbol, Value, angle, as_complex, lift, select
 
 Rule = Callable[..., Any]
 
@@ -130,7 +130,7 @@ def _call(ufunc: np.ufunc, a: Any, b: Any = 0.0) -> Any:
     path = a.path if isinstance(a, Symbol) else b.path
     first = lift(path, a)
     if first is not None and not isinstance(b, (Complex, *COMPLEXES)):
-        return first.call(ufunc, b)
+        return angle(first, b) if ufunc is np.arctan2 else first.call(ufunc, b)
     if ufunc not in COMPLEX_RULES:
         return NotImplemented
     return COMPLEX_RULES[ufunc](as_complex(path, a))

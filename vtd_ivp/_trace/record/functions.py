@@ -107,6 +107,11 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return a if upper is None else np.minimum(a, upper)
 
 
+def within(a: Any, b: Any, bound: Any) -> Any:
+    """Tell whether two numbers are close, as an infinite one is only to itself."""
+    return (abs(a - b) <= bound) & (bound - bound == 0) | (a == b)
+
+
 def _reduce(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None, **options: Any) -> Any:
     if "where" in options:
         a = _where(
@@ -114,7 +119,7 @@ def _reduce(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None, **opti
             a,
             options.get("initial") if ufunc.identity is None else ufunc.identity,
         )
-    return ufunc.reduce(as_array(a).reshape(np.shape(bare(a)) or 1), axis, **options)
+    return ufunc.reduce(as_array(a).reshape(np.shape(bare(a)) or 1), axis, dtype, **options)
 
 
 def _test(ufunc: np.ufunc, a: Any, axis: Any = None, **options: Any) -> Any:
@@ -122,11 +127,11 @@ def _test(ufunc: np.ufunc, a: Any, axis: Any = None, **options: Any) -> Any:
 
 
 def _accumulate(ufunc: np.ufunc, a: Any, axis: Any = None, dtype: Any = None) -> Any:
-    return ufunc.accumulate(as_array(a).ravel() if axis is None else as_array(a), axis or 0)
+    return ufunc.accumulate(as_array(a).ravel() if axis is None else as_array(a), axis or 0, dtype)
 
 
 def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: bool = False) -> Any:
-    total = _reduce(np.add, a, axis, keepdims=keepdims)
+    total = _reduce(np.add, a, axis, dtype, keepdims=keepdims)
     return total / (objects(a).size / objects(total).size)
 
 
@@ -257,8 +262,8 @@ _RULES: dict[Any, Any] = {
     np.imag: partial(_part, "imag"),
     np.angle: lambda z: np.arctan2(_part("imag", z), _part("real", z)),
     **dict.fromkeys((np.round, np.around), lambda a, decimals=0: each(round, a, decimals)),
-    np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: (
-        abs(as_array(a) - b) <= atol + rtol * abs(as_array(b))
+    np.isclose: lambda a, b, rtol=1e-5, atol=1e-8: within(
+        as_array(a), b, atol + rtol * abs(as_array(b))
     ),
     np.nan_to_num: _nan_to_num,
     **{f: partial(_stacked, f) for f in (np.stack, np.hstack, np.vstack, np.column_stack)},

@@ -7,6 +7,7 @@ import builtins
 import cmath
 import inspect
 import math
+import operator
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,7 +18,7 @@ import numpy as np
 
 from ..elementary import special
 from ..tape.operations import LIBM, MAX, MIN, MOVING
-from . import functions, matrices, opaque, tables  # noqa: F401  (`functions` enters NumPy's rules)
+from . import functions, matrices, opaque, tables
 from .arrays import (
     MAKERS,
     RULES,
@@ -97,6 +98,12 @@ def _is_instance(thing: Any, kinds: Any) -> bool:
     return answer
 
 
+def _identical(function: Any, a: Any, b: Any) -> bool:
+    if has_symbols((a, b)) and a is not None and b is not None:
+        raise Refusal("a recording cannot answer `is` about a number", "Use `==`.")
+    return function(a, b)
+
+
 def _of_math(function: Any, ufunc: np.ufunc, *args: Any) -> Any:
     """Apply a function of `math` or `cmath`."""
     args = tuple(map(scalar, args))
@@ -166,9 +173,10 @@ SPECIAL: dict[Any, Callable[..., Any]] = {
     },
     math.fsum: sum,
     math.prod: math.prod,
-    math.isclose: lambda a, b, *, rel_tol=1e-9, abs_tol=0.0: (
-        abs(a - b) <= _extreme(max, rel_tol * _extreme(max, abs(a), abs(b)), abs_tol)
+    math.isclose: lambda a, b, *, rel_tol=1e-9, abs_tol=0.0: functions.within(
+        a, b, _extreme(max, rel_tol * _extreme(max, abs(a), abs(b)), abs_tol)
     ),
+    **{each: partial(_identical, each) for each in (operator.is_, operator.is_not)},
     math.dist: _distance,
     math.modf: _fraction_and_whole,
     cmath.phase: lambda z: np.arctan2(z.imag, z.real),
@@ -202,6 +210,8 @@ def wrap(result: Any, mirror: Mirror) -> Any:
     """Return the stand-in for what a library has made, if it needs one."""
     if type(result) is Array or isinstance(result, Symbol | float | StandIn):
         return result
+    if type(result).__module__.startswith("scipy.stats"):  # a frozen distribution
+        return mirror.proxy(result)
     return tables.Interpolator(result, mirror) if tables.family(result) else matrices.wrap(result)
 
 
@@ -211,7 +221,8 @@ def numerical_call(mirror: Mirror, function: Any, *args: Any, **options: Any) ->
     if function in MAKERS or (function in RULES and has_symbols(given)):
         return call(function, args, options)
     first = given[0]._real if given and hasattr(type(given[0]), "_own") else given and given[0]
-    if isinstance(first, str | os.PathLike) and function is not np.einsum:
+    named = any(isinstance(each, str) and os.path.isfile(each) for each in options.values())
+    if named or (isinstance(first, str | os.PathLike) and function is not np.einsum):
         if has_symbols(given):
             raise opaque.cannot(function)
         mirror.seen.provable = False  # it may read a file

@@ -28,7 +28,7 @@ from .origin import LIBRARIES, is_from
 from .path import Path
 from .proxies import Module, Parent, proxy_class
 from .refusal import MARK, NO_EFFECTS, Refusal
-from .sightings import MISSING, Sightings, entries
+from .sightings import MISSING, Sightings, entries, members
 from .value import Symbol
 
 SIMPLE = {float, int, bool, complex, str, bytes, type(None), np.float64, range}
@@ -78,8 +78,6 @@ class Mirror:
         All that were raised below a copy, even if it caught them.
     path : Path
         The one that is being recorded. The mirror serves NumPy's protocols for its symbols.
-    identity : (str, int) or None
-        A place at which a copy may test whether something ``is True``.
     catches : bool
         Whether a copy has a handler for exceptions.
     caught : (str, (str, int)) or None
@@ -99,13 +97,14 @@ class Mirror:
         self._made: dict[int, tuple[Any, Any]] = {}
         self._globals: dict[int, Globals] = {}
         self._copies: list[FunctionType] = []
-        self.identity: tuple[str, int] | None = None
-        self.catches = self.in_trial = False
+        self._identities: dict[bool, tuple[str, int]] = {}  # by whether it is with a name
+        self.catches = self.in_trial = self._truths = False
         self.caught: tuple[str, tuple[str, int]] | None = None
 
     def __call__(self, thing: Any) -> Any:
         """Return what a copy gets in place of something."""
         if type(thing) in SIMPLE:
+            self._truths = self._truths or type(thing) is bool
             return thing
         made = self._made.get(id(thing))
         return made[1] if made is not None else self._keep(thing, self._make(thing))
@@ -147,7 +146,7 @@ class Mirror:
         """Watch a member of an enum, or a number of the user's own class, which has no stand-in."""
         self.seen.whole(getattr(thing, "__dict__", None))
         for kind in type(thing).__mro__:
-            for member in () if is_from(kind, LIBRARIES) else vars(kind).values():
+            for _, member in () if is_from(kind, LIBRARIES) else self.seen.value(members, kind, 0):
                 function = getattr(member, "fget", member)
                 if type(function) is FunctionType and not is_from(function, LIBRARIES):
                     self.seen.provable = False
@@ -177,7 +176,7 @@ class Mirror:
         if kind is partial:
             return partial(self(thing.func), *self(thing.args), **self(thing.keywords))
         if kind is np.vectorize:
-            return partial(each, self(thing.pyfunc))
+            return partial(each, self(self.seen.value(getattr, thing, "pyfunc")))
         if thing is type or thing is super:
             return library.Function(thing, self._type if thing is type else self._super, self)
         if tables.family(thing):
@@ -189,6 +188,8 @@ class Mirror:
         if isinstance(thing, vars(ctypes)["_CFuncPtr"]):
             return library.Function(thing, partial(library.foreign_call, self, thing), self)
         if is_from(thing, LIBRARIES) and hasattr(thing, "__name__"):
+            if not is_from(getattr(thing, "__wrapped__", thing), LIBRARIES):
+                self.seen.provable = False  # it runs the user's function on the true globals
             return library.stand_in(thing, self)
         if not isinstance(thing, type) and type(kind.__call__) is not FunctionType and _pure(thing):
             return library.Function(thing, partial(library.foreign_call, self, thing), self)
@@ -201,8 +202,9 @@ class Mirror:
     def copy(self, function: FunctionType) -> Callable[..., Any]:
         """Return a function that runs the same code on stand-ins."""
         code = function.__code__
-        store, identity, catches = habits_of(code, code.co_freevars)
-        self.identity = self.identity or (identity and (code.co_filename, identity)) or None
+        store, identities, catches = habits_of(code, code.co_freevars)
+        for named, line in identities:
+            self._identities.setdefault(named, (code.co_filename, line))
         if catches and not self.catches:
             self.catches = True
             self.watch_handlers()
@@ -220,6 +222,10 @@ class Mirror:
             if content is not MISSING:
                 cell.cell_contents = content if name == "__class__" else self(content)
         return made
+
+    def identity(self) -> tuple[str, int] | None:
+        """Return a place at which a copy may test whether something ``is True``."""
+        return self._identities.get(False) or (self._identities.get(True) if self._truths else None)
 
     def watch_handlers(self) -> None:
         """Have each exception that passes a copy noted, since that may be one of our own making."""

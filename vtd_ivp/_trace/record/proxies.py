@@ -163,17 +163,25 @@ def _library_method(proxy: Proxy, name: str, method: Any, numerical: bool) -> An
 
 def _construct(proxy: Proxy, *args: Any, **options: Any) -> Any:
     kind, mirror = proxy._real, proxy._mirror
-    start = getattr(kind.__init__, "__code__", None)
-    # What a dataclass or a named tuple generates only stores its arguments.
-    if start is None or start.co_filename == "<string>" or kind.__new__ is not object.__new__:
+    written = [_is_written(kind, method) for method in (kind.__init__, kind.__new__)]
+    if not written[0] or kind.__new__ is not object.__new__:
         made = kind(*args, **options)
         fields = getattr(kind, "__dataclass_fields__", {}).values()
-        if hasattr(kind, "__post_init__") or any(callable(f.default_factory) for f in fields):
+        makes = any(callable(field.default_factory) for field in fields)
+        if any(written) or makes or hasattr(kind, "__post_init__"):
             mirror.seen.provable = False
         return mirror.proxy(made, True)
     made = mirror.proxy(object.__new__(kind), True)
     bound(made, kind.__mro__, "__init__")(*args, **options)
     return made
+
+
+def _is_written(kind: type, method: Any) -> bool:
+    """Tell a constructor of the user's from one that is inherited, or only stores its arguments."""
+    if type(method) is not FunctionType or is_from(method, LIBRARIES):
+        return False
+    record = hasattr(kind, "__dataclass_fields__") or hasattr(kind, "_fields")
+    return not (record and method.__code__.co_filename == "<string>")
 
 
 def _forward(name: str) -> Any:

@@ -84,7 +84,7 @@ class Recorder:
             raise Failed(problem, KNOWN_FUNCTIONS, users_line(error.__traceback__)) from None
 
     def _require_same_meaning(self, path: Path) -> None:
-        caught, identity = self.mirror.caught, self.mirror.identity
+        caught, identity = self.mirror.caught, self.mirror.identity()
         if caught is not None:
             problem = f"{caught[0]} is caught here while recording, but maybe not in a plain call"
             raise Refusal(problem, "Test for that case with `if`.", caught[1])

@@ -10,6 +10,7 @@ from __future__ import annotations
 import io
 import pickle
 from collections.abc import Callable
+from enum import Enum
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -29,6 +30,11 @@ def entries(container: Any, _: Any) -> list[Any]:
     return [*container, *container.values()] if isinstance(container, dict) else list(container)
 
 
+def members(kind: type, _: Any) -> list[Any]:
+    """Return all that a class itself defines."""
+    return list(vars(kind).items())
+
+
 def _read(get: Any, holder: Any, key: Any) -> Any:
     try:
         return get(holder, key)
@@ -40,7 +46,8 @@ def _same(now: Any, before: Any) -> bool:
     if now is before or type(now) is not type(before):
         return now is before
     if type(now) is not list and type(now) is not tuple:
-        return type(now) in EQUATABLE and now == before
+        equal = type(now) in EQUATABLE and now == before
+        return equal and (now != 0 or str(now) == str(before))  # zero has a sign
     if len(now) != len(before):
         return False
     for index in range(len(now)):  # noqa: SIM110  (a compiled function can have no generator)
@@ -51,7 +58,8 @@ def _same(now: Any, before: Any) -> bool:
 
 class _Fingerprint(pickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
-        if type(thing) is FunctionType and not is_from(thing, LIBRARIES):
+        users = isinstance(thing, type | FunctionType) and not is_from(thing, LIBRARIES)
+        if users and not (isinstance(thing, type) and issubclass(thing, tuple | Enum)):
             raise TypeError("there is no telling what it reads")
         return (int, (id(thing),)) if _is_code(thing) else NotImplemented
 

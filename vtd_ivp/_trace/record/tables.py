@@ -13,7 +13,7 @@ import numpy as np
 from ..tape.operations import SEARCH
 from .arrays import adopt, as_array, constant, each, has_symbols, objects, pick
 from .kinds import NUMPY, StandIn
-from .refusal import Refusal
+from .refusal import Refusal, side_effect
 from .value import Value, make, select
 
 Curve = Callable[[Value], Any]
@@ -183,8 +183,10 @@ class Interpolator(StandIn):
     """One of SciPy's functions of one variable."""
 
     def __init__(self, real: Any, mirror: Any) -> None:
-        self._real, self._mirror = real, mirror
-        self._curves: dict[int, Curve] = {}
+        vars(self).update(_real=real, _mirror=mirror, _curves={})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise side_effect(f"setting the attribute `{name}` of a table")
 
     def __call__(self, x: Any, nu: int = 0, **options: Any) -> Any:
         """Evaluate it, or one of its derivatives."""

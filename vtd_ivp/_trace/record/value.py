@@ -146,7 +146,9 @@ class Value(Symbol):
         kind = (self.kind | other.kind) & NUMPY
         if op in (LESS, BELOW, AT_MOST, EQUAL):
             kind, self.path.compared = kind | TRUTH, True
-        elif kind and self.kind & other.kind & TRUTH and op in (ADD, MULTIPLY):
+        elif kind and self.kind & other.kind & TRUTH and op in (ADD, SUBTRACT, MULTIPLY):
+            if op == SUBTRACT:
+                raise TypeError("NumPy does not subtract truth values")
             op, kind = MAX if op == ADD else op, NUMPY | TRUTH
         a, b = (other.node, self.node) if swap else (self.node, other.node)
         node = self.path.tape.apply(op, a, b, 0)
@@ -349,6 +351,11 @@ def select(condition: Any, yes: Any, no: Any) -> Any:
     return make(test.path, node, (a.kind | b.kind) & NUMPY | a.kind & b.kind & TRUTH)
 
 
+def angle(y: Any, x: Any) -> Any:
+    """Return ``arctan2(y, x)`` in a form that shows its jump as a switch."""
+    return select((y < 0) & (x < 0), -(-y).call(np.arctan2, x), y.call(np.arctan2, x))
+
+
 def as_complex(path: Path, number: Any) -> Complex | None:
     """Return the complex symbol of a number, or None for anything else."""
     if type(number) is Complex:
@@ -448,7 +455,7 @@ class Complex(Symbol):
 
     def log(self) -> Complex:
         """Return the principal logarithm."""
-        return Complex(abs(self).call(np.log), self.imag.call(np.arctan2, self.real))
+        return Complex(abs(self).call(np.log), angle(self.imag, self.real))
 
 
 def inputs(path: Path, first: int, count: int, paired: bool) -> list[Any]:

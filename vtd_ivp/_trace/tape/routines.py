@@ -7,6 +7,8 @@ from collections.abc import Callable
 from math import nan
 from typing import Any
 
+import numpy as np
+
 from ..._common import Array
 
 # Central differences go over this share of their argument, which suits results with about twelve
@@ -15,6 +17,8 @@ SPREAD = 3e-5
 # Near zero the argument gives no scale. So the step is widened, up to SPREAD itself, while it
 # changes the result by less than this share.
 LOST = 1e-8
+# A side on which the result changes this many times as fast as on the other holds a jump.
+SUDDEN = 30.0
 
 
 class Routine:
@@ -46,7 +50,7 @@ class Reader:
         try:
             for step, key in self.steps:
                 result = step(result, key)
-            return float(result)
+            return nan if isinstance(result, complex | np.complexfloating) else float(result)
         except Exception:
             return nan
 
@@ -86,12 +90,15 @@ class Neighbours:
 
 
 def slope(near: Neighbours, steps: Any) -> float:
-    """Return a derivative by differences, which keep to one side of zero and of the domain."""
+    """Return a derivative by differences, which keep to one side of zero, jumps and the domain."""
     x, reader = near.x, Reader(steps)
     h = SPREAD * (abs(x) or SPREAD)
     while True:
         up = near.at(x + h, reader) if x >= 0 or h < -x else nan
         down = near.at(x - h, reader) if x < 0 or h < x else nan
+        if abs(up - down) > SUDDEN * SPREAD * max(abs(up), abs(down)):
+            rise, fall = abs(up - near.at(x, reader)), abs(near.at(x, reader) - down)
+            up, down = nan if rise > SUDDEN * fall else up, nan if fall > SUDDEN * rise else down
         if up == up and down == down:
             change, size = up - down, abs(up)
         else:
