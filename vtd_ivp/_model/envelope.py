@@ -55,6 +55,11 @@ class Envelope:
         """Make a step of Arnoldi's method."""
         return self.extend(self._images[-1])
 
+    def has_saddle(self) -> bool:
+        """Tell whether one mode grows while another lasts for more than a few periods."""
+        sizes = np.sort(abs(1 + np.linalg.eigvals(self._basis @ self._images.T)))
+        return len(sizes) > 1 and sizes[-1] > 1 + UNDAMPED**2 and sizes[-2] > 1 / 2
+
     def leaps(self, farthest: float) -> Iterator[Leap]:
         """Yield ever twice as many periods, until all has decayed.
 

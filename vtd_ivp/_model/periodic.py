@@ -18,13 +18,16 @@ from .search import NotFound, Search
 
 DONE = 0.01  # of the tolerance
 # So many periods are run at most, for the leaps and then without them.
-MOST_LEAPING, MOST_PERIODS = 1200, 3000
+MOST_LEAPING, MOST_PERIODS = 1000, 3000
 # Periods are simply run while each shrinks the change by this factor.
 FAST = 3.0
 # A leap may err by this share of its move along its way, which only shifts the time, and by this
-# share across it, which might lead into another basin.
-ALONG, ACROSS = 0.3, 0.003
-# The way is checked wherever this share of the move is new, and the second share of the state.
+# share across it. The last share holds for what is left of that after as many periods again, which
+# might lead into another basin.
+ALONG, ASIDE, ACROSS = 0.3, 0.03, 0.003
+CAREFUL = 0.01  # of these two, on a way past a saddle
+# The way is checked wherever this share of a component's move is new, and the second share
+# of its size.
 NEW, SHORT = 0.7, 0.01
 # The run is given up after so many leaps that go as far as they may and change its pace little,
 # or at such a size.
@@ -33,6 +36,10 @@ HUGE = 1e100
 # For derivatives, a mode that decays by less than this in a period is conserved; the second holds
 # for differences.
 CONSERVED = {True: 1e-10, False: 1e-7}
+
+
+def _across(way: Array, error: Array) -> float:
+    return float(norm(error - way * np.nan_to_num(way @ error / (way @ way))))
 
 
 class Periodic:
@@ -97,7 +104,12 @@ class Periodic:
     def find(self) -> Array | None:
         """Leave the state in the search, and return its derivatives."""
         start = self._search.y.view(float)
-        if not self._leaping(start):
+        self._care, self._saddle = 1.0, False
+        found = self._leaping(start)
+        if found and self._saddle:  # beside which small errors decide the basin
+            self._care = CAREFUL
+            found = self._leaping(start)
+        if not found:
             self._plainly(start)
         return self._derivatives() if any(self._search.task.kinds) else None
 
@@ -112,7 +124,8 @@ class Periodic:
                 self._advance(self._next)
             if not self._change.any():
                 break
-            if endless >= ENDLESS or self._runs > MOST_LEAPING or abs(self._y).max() > HUGE:
+            worn = self._runs > MOST_LEAPING / self._care**0.5
+            if endless >= ENDLESS or worn or abs(self._y).max() > HUGE:
                 raise NotFound(f"Component {self._worst()} keeps changing from period to period.")
             try:
                 with quiet():
@@ -122,7 +135,7 @@ class Periodic:
             if not periods:
                 for _ in range(pause):
                     self._advance(self._next)
-                pause = min(2 * pause, MOST_LEAPING)
+                pause = min(2 * pause, MOST_LEAPING // 10)
                 continue
             errors, passed, pause = errors + error * self._scale, passed + periods, 1
             before = float(norm(self._change * self._scale))
@@ -160,14 +173,14 @@ class Periodic:
                 return self._leap(envelope)
             else:
                 good, errors = index, errors + error
+                self._saddle = self._saddle or (norm(error) > 1 and envelope.has_saddle())
                 found = leaps[index].periods, moves[index] + error
         return *found, errors, bad == len(leaps)
 
     def _next_check(self, moves: list[Array], good: int) -> int:
         for index in range(good + 1, len(moves)):
-            weights = self._rtol / (1 + self._rtol * abs(moves[index]))
-            new = abs(moves[index] - (moves[good] if good >= 0 else 0)) * weights
-            if new.max() >= max(SHORT, NEW * (abs(moves[index]) * weights).max()):
+            new = abs(moves[index] - (moves[good] if good >= 0 else 0))
+            if (new >= np.maximum(SHORT / self._rtol, NEW * abs(moves[index]))).any():
                 break
         return index
 
@@ -186,8 +199,11 @@ class Periodic:
             return True
         error = envelope.summed(leap, defect) / 2
         way, lasting = (weights * envelope.later(leap, each) for each in (slope, error))
-        across = lasting - way * np.nan_to_num(way @ lasting / (way @ way))
-        fits = norm(weights * error) <= ALONG * size and norm(across) <= ACROSS * size + DONE
+        fits = (
+            norm(weights * error) <= ALONG * size
+            and _across(weights * slope, weights * error) <= self._care * ASIDE * size + DONE
+            and _across(way, lasting) <= self._care * ACROSS * size + DONE
+        )
         return error if fits else None
 
     def _plainly(self, start: Array) -> None:

@@ -31,6 +31,7 @@ PROGRESS_AT_REST = 1e-2
 # A run that only `t_span` can end is hopeless if it needs this many more steps, at the pace of so
 # many.
 HOPELESS, PACED = 1e9, 100_000
+RESTART = 10  # steps, which is about what one costs
 # An odd k gets a warning after so many steps in which it rings, with an estimate above LIMITING,
 # and a look at its headway after so many.
 RINGING, HOPELESS_RINGING, LIMITING = 100, 5000, 0.02
@@ -79,6 +80,7 @@ class Progress:
         """Begin at the stepper's time."""
         self._t0 = self._set_back_at = self._paced_at = self._ringing_at = self._stepper.t
         self._setbacks = self._moving = self._steps = self._paced = self._ringing = self._idle = 0
+        self._restarts = 0
         self._bound, self.healthy = bound, self._stepper.state.steps
         self._cause: Trouble | None = Trouble.DIVERGED
         self._verdict: StepFailure | None = None
@@ -105,6 +107,7 @@ class Progress:
         """Note a step."""
         stepper, controller = self._stepper, self._controller
         self._steps, self._paced, self._idle = self._steps + 1, self._paced + 1, 0
+        self._restarts += stepper.was_fresh
         if leap or abs(stepper.t - stepper.t_old) < controller.resolution():
             self._set_back()
         else:
@@ -121,13 +124,13 @@ class Progress:
             self._give_up(
                 f"`max_step` leaves {left / controller.max_step:.0e} steps to go. Raise it"
             )
-        elif self._paced >= PACED:
-            if left * PACED > HOPELESS * abs(stepper.t - self._paced_at):
+        elif self._paced + RESTART * self._restarts >= PACED:
+            if left * self._paced > HOPELESS * abs(stepper.t - self._paced_at):
                 self._give_up(
                     f"it would take over {HOPELESS:.0e} more steps at its pace. Shorten `t_span`, "
                     "average out what is fast, or give `max_steps` to go on all the same"
                 )
-            self._paced, self._paced_at = 0, stepper.t
+            self._paced, self._restarts, self._paced_at = 0, 0, stepper.t
 
     def _give_up(self, reason: str) -> None:
         self._verdict = StepFailure(f"The run makes no headway because {reason}.")
