@@ -15,6 +15,11 @@ def test_no_run_is_wrong_or_fails(family):
     assert not [each for each in outcomes if each.wrong or each.failed]
 
 
+@pytest.mark.parametrize("seed", [89, 96])
+def test_a_diode_needs_a_wary_iteration_after_a_failure(seed):
+    assert campaign.run(campaign.Job("index 1", seed, "plain", 1e-3)).error < campaign.WRONG
+
+
 def test_it_notices_a_guard_that_is_missing():
     jobs = campaign.jobs(["depletion"], range(8), ["plain"])
     assert any(campaign.run(job, without="Barriers").wrong for job in jobs)

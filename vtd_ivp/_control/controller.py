@@ -17,8 +17,6 @@ from .step_size import StepSizeControl
 CHEAP_FACTORS = 2.0
 # Others are planned for up to this many steps ahead, of which this share of one is rounding.
 HORIZON, ROUNDING = 1e4, 1e-4
-# Steps that grow by this factor are on their way to the size that accuracy allows.
-GROWING = 2.0
 # Rounding the end of a very short step must not undo its shrinking.
 LEAST_SHRINK = 0.9
 # A step that spans no more floating-point numbers is near the resolution of time.
@@ -99,14 +97,13 @@ class Adaptive(Controller):
     def __init__(self, stepper: Stepper, estimate: Estimate) -> None:
         Controller.__init__(self, stepper, False)
         self.estimate, self._sizes = estimate, StepSizeControl()
-        self._recorded: bool = stepper.problem.rhs.cheap
         self.reset()
 
     def reset(self) -> None:
         stepper, method = self._stepper, self._stepper.method
         self._degrees: DegreeControl | None = None
         if method.chosen:
-            self._degrees = DegreeControl(stepper.degree, method.k, stepper.highest_degree)
+            self._degrees = DegreeControl(stepper.degree, method.k, *stepper.degrees)
         self._sizes.restart()
         self._tune(1.0)
         self.size, self.error = inf, 0.0
@@ -200,10 +197,6 @@ class Adaptive(Controller):
             r = self._degrees.propose_limited(stepper.degree, self.estimate.lower)
         else:
             idle = self.error < IDLE and self._factor_cost < CHEAP_FACTORS
-            if (
-                self._recorded and self.size >= GROWING * h
-            ):  # fewer stages would save next to nothing
-                idle = False
             r = self._degrees.propose(stepper.degree, self.estimate.decay, idle, stepper.iterations)
         self.size *= self._degrees.factor
         self._set_degree(r, self._degrees.factor)

@@ -7,8 +7,6 @@ method is fast. The decay of the step's Chebyshev series tells what another degr
 
 from __future__ import annotations
 
-from .._settings import LOWEST_DEGREE
-
 # The degree moves after this many steps in a row speak for that.
 VOTES = 4
 # The fixed cost of a step, in stages.
@@ -28,9 +26,9 @@ class DegreeControl:
         Set by `propose`: the factor on the step size that goes with the new degree.
     """
 
-    def __init__(self, r: int, k: int, highest: int) -> None:
+    def __init__(self, r: int, k: int, lowest: int, highest: int) -> None:
         self._least: int = min(k + 1, r)
-        self._lowest: int = min(max(LOWEST_DEGREE + k // 2, k + 1), r)
+        self._lowest: int = min(max(lowest + k // 2, k + 1), r)
         self._highest, self._votes, self.factor = highest, 0, 1.0
 
     def recover(self, r: int) -> int:

@@ -51,6 +51,7 @@ class Events:
     """
 
     _broke: float
+    _chain: int
 
     def __init__(
         self,
@@ -197,7 +198,7 @@ class Events:
             self._aim, self._aimed = nan, stepper.t
             self._in_state(self._predict(HORIZON * abs(stepper.t - stepper.t_old)), True)
         elif ahead:
-            self._in_time(self._predict(ahead))
+            self._in_time(self._predict(ahead), self._chain + 1)
 
     def explain(self, end: float, keen: bool) -> bool:
         """Look for a break in a step that has failed, and tell whether there is one.
@@ -219,7 +220,7 @@ class Events:
         if trace is not None and trace.active and not trace.recording.switched:
             return False
         end, self._keen = self._predict(abs(end - stepper.t)), keen
-        return self._in_time(end) or self._in_state(end, False)
+        return self._in_time(end, 0) or self._in_state(end, False)
 
     def scan(self, end: float) -> float:
         """Return where a step that meets its estimate is to end, or NaN to have it tried again."""
@@ -281,11 +282,13 @@ class Events:
             and self._locator.find(start, end, reach, self._keen)
         )
 
-    def _in_time(self, end: float) -> bool:
-        locator = self._locator
+    def _in_time(self, end: float, chain: int) -> bool:
+        """Look for a break in time; `chain` counts those in a row that have come as expected."""
+        locator, self._chain = self._locator, chain
         if locator is None:
             return False
-        if not (self._locate(end, 0.0) and locator.persists()):
+        trusted = chain & (chain - 1) != 0  # ever fewer of them are put to the test
+        if not (self._locate(end, 0.0) and (trusted or locator.persists())):
             if locator.varies and self._pulses is not None:
                 self._pulses.hint()
             return False

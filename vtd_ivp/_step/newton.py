@@ -37,8 +37,6 @@ ROUNDINGS = 4
 # Without a tolerance, a remainder of one rounding per step would still add up to a drift.
 BELOW_ROUNDING = 0.02
 MAX_ITERATIONS = 8
-# It is given up early if its rate cannot bring it within this multiple of its tolerance.
-HOPELESS = 2
 # An iteration that has stopped gaining has met the noise of `fun`, if it is this small
 STALLED_RATE = 0.8
 NOISE_SHARE = 0.1  # against the tolerance
@@ -338,4 +336,4 @@ class Newton:
         # An algebraic variable may follow the others only an iteration later.
         if self._is_faint(size) or (self._singular and self.iterations == 2):
             return False
-        return rate >= 1 or (self.iterations > 2 and size * rate**left > HOPELESS * self._enough)
+        return rate >= 1 or (self.iterations > 2 and size * rate**left > self._enough)

@@ -23,13 +23,10 @@ from .costs import Costs
 # A single Jacobian is taken late in the step, where the guess is worst.
 SINGLE = (CENTRE,)
 # With Jacobians at both ends, of which the left one is the last step's, sweeps give each node
-# its own. That pays if a solve costs at most this share of the calls of `fun`,
+# its own. That pays if a solve costs at most this share of the calls of `fun`, and those
+# are not a recording's.
 BOTH_ENDS = (0.0, 1.0)
 CHEAP_SOLVE = 0.3
-# and this many single Jacobians have not lasted.
-SINGLES = 2
-# A recording's calls are so cheap that it takes an `rtol` below this as well.
-TIGHT = 2e-4
 # Extra iterations keep growing, so renewal is due at this share of its cost.
 RENEW = 0.3
 # Factors that would have served on count this many times, as the next h may renew them anyway.
@@ -87,13 +84,14 @@ class Reuse:
         self._always = self._lavish or (always and not self.constant)
         self._optional = problem.mass.identity and not (self.constant or self._always)
         # A user's solver is meant to be used; iterations, or lanes beside a recording, cost little.
-        cheap = problem.rhs.cheap and layout.in_lanes()
+        self._recorded: bool = problem.rhs.cheap
+        cheap = self._recorded and layout.in_lanes()
         self._optional = self._optional and not (cheap or not layout.direct)
         self.reset()
 
     def reset(self) -> None:
         """Forget all that a run has taught."""
-        self.functional, self._failures, self._wait, self._renewals = False, 0, 0, 0
+        self.functional, self._failures, self._wait = False, 0, 0
         self._steps = self._spent = 0  # and their iterations, since the last change
         self._functional_cost = self._allowance = 0.0
         self.start(False)
@@ -109,8 +107,7 @@ class Reuse:
         self._jacobian_cost = costs.jacobian / iteration
         self._functional_share = (stages * costs.call + costs.base_overhead) / iteration
         cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call and not costs.iterative
-        if self._problem.rhs.cheap and self._problem.tolerance.tightest > TIGHT:
-            cheap = False
+        cheap = cheap and not self._recorded
         self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else SINGLE
 
     def factored(self) -> None:
@@ -144,8 +141,7 @@ class Reuse:
             return ()
         self._due, self.fresh, self.functional = False, True, False
         self._steps = self._spent = 0
-        self._renewals += 1
-        return self._points if self._renewals > SINGLES or self._lavish else SINGLE
+        return self._points
 
     def _do_without(self) -> bool:
         price = self._jacobian_cost + self.factor_cost

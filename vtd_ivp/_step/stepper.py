@@ -14,7 +14,7 @@ from .._output.postprocess import Postprocessor
 from .._problem.problem import Problem
 from .._problem.state import RunState
 from .._scheme.scheme import MAX_DEGREE
-from .._settings import Method
+from .._settings import FULL_LANES, LOWEST_DEGREE, Method
 from .._stats import Stats
 from .newton import Newton, Trouble
 from .rescue import Rescue
@@ -32,6 +32,8 @@ class Stepper:
         The times at which `fun` may be called.
     fresh, was_fresh : bool
         Whether the next step follows a restart, and whether the last one did.
+    degrees : (int, int)
+        The lowest and the highest that are worth a choice.
     tried : float
         The end of the step that was last tried.
     """
@@ -44,7 +46,6 @@ class Stepper:
     fresh: bool
     was_fresh: bool
     degree: int
-    highest_degree: int
     iterations: int
     state: RunState
     stats: Stats
@@ -78,11 +79,12 @@ class Stepper:
                 self._postprocessor = Postprocessor(
                     problem, schemes.derivatives, r, schemes.k, *variant
                 )
-        self.layout, self.highest_degree = problem.layout(), MAX_DEGREE
+        self.layout, self.degrees = problem.layout(), (LOWEST_DEGREE, MAX_DEGREE)
         # Stages fill idle lanes if `fun` is recorded, or if sparse solves are most of the work.
         lanes = problem.rhs.cheap or (problem.jacobian.constant and self.layout.name == "sparse")
         if lanes and method.chosen and self._schemes is None and self.layout.in_lanes():
-            r, self.highest_degree = method.in_lanes()
+            r, highest = method.in_lanes()
+            self.degrees = min(r, FULL_LANES) if problem.rhs.cheap else LOWEST_DEGREE, highest
         self._first_degree = self.degree = r
         self.t = self.t_old = self.tried = self.earliest = self.latest = 0.0
         self._build()
