@@ -8,6 +8,8 @@ MAX_GROWTH = 10.0
 FIRST_GROWTH = 30.0  # the first step is only a guess
 MAX_SHRINK = 0.1
 NEWTON_SHRINK = 0.4
+# A first step that fails has often met a layer, in which the error falls only with this order.
+LAYER_ORDER = 1.5
 # An estimate below this says nothing about how the error is changing.
 NEGLIGIBLE = 0.003
 EXACT = 1e-30  # stands in for an estimate of zero
@@ -77,7 +79,8 @@ class StepSizeControl:
     def rejected(self, h: float, error: float) -> float:
         """Return the size of another try after too large an error."""
         self._troubled = True
-        return h * max(SAFETY * error**-self._exponent, MAX_SHRINK)
+        exponent = self._exponent if self._h else max(self._exponent, 1 / LAYER_ORDER)
+        return h * max(SAFETY * error**-exponent, MAX_SHRINK)
 
     def failed(self, h: float) -> float:
         """Return the size of another try after Newton's method found no solution."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .layout import SMALL_WORK
+from .layout import SMALL_WORK, WORTH_REORDERING
 from .pattern import Pattern
 
 # Rough times in microseconds for one shift, fitted to grids in two and three dimensions. With a
@@ -38,6 +38,9 @@ def widest_front(patterns: Sequence[Pattern]) -> int:
     """Estimate the largest separator of the matrices' graph, by a bandwidth."""
     from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
 
+    width = max(abs(pattern.rows - pattern.columns).max(initial=1) for pattern in patterns)
+    if width <= WORTH_REORDERING:
+        return int(width)
     graph: Any = sum(sparse.csr_matrix(p.matrix(np.ones(p.size, np.int8))) for p in patterns)
     coupled = np.diff(graph.indptr) > (graph.diagonal() != 0)  # unlike a Dirichlet row
     graph = (graph + graph.T).tocsr()

@@ -27,8 +27,9 @@ def read_sparsity(value: Any, n: int) -> Pattern:
     check_shape("`jac_sparsity`", value.shape, (n, n))
     if sparse.issparse(value):
         # Stored zeros count: a Jacobian at y0 passed as the pattern is full of them.
-        entries = sparse.coo_array(value.tocsr())
-        return Pattern.of(n, entries.row, entries.col)
+        value = value if value.format == "csc" else value.tocsr()
+        places = np.repeat(np.arange(n), np.diff(value.indptr)), value.indices
+        return Pattern.of(n, *(places[::-1] if value.format == "csc" else places))
     return Pattern.of(n, *value.nonzero())
 
 

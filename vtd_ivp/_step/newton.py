@@ -37,6 +37,8 @@ ROUNDINGS = 4
 # Without a tolerance, a remainder of one rounding per step would still add up to a drift.
 BELOW_ROUNDING = 0.02
 MAX_ITERATIONS = 8
+# It is given up early if its rate cannot bring it within this multiple of its tolerance.
+HOPELESS = 2
 # An iteration that has stopped gaining has met the noise of `fun`, if it is this small
 STALLED_RATE = 0.8
 NOISE_SHARE = 0.1  # against the tolerance
@@ -188,6 +190,7 @@ class Newton:
 
     def solve(self, t: float, end: float, fresh: bool) -> Trouble | None:
         """Solve the step's equations, or say why not."""
+        self._fresh: bool = fresh
         while True:
             self._polynomial.predict(t, end)
             self._polynomial.temper()
@@ -333,7 +336,8 @@ class Newton:
 
     def _hopeless(self, size: float) -> bool:
         rate, left = self._corrector.rate, self._limit - self.iterations
-        # An algebraic variable may follow the others only an iteration later.
-        if self._is_faint(size) or (self._singular and self.iterations == 2):
+        # An algebraic variable may follow the others only an iteration later, and so may one that
+        # starts from rest.
+        if self._is_faint(size) or ((self._singular or self._fresh) and self.iterations == 2):
             return False
-        return rate >= 1 or (self.iterations > 2 and size * rate**left > self._enough)
+        return rate >= 1 or (self.iterations > 2 and size * rate**left > HOPELESS * self._enough)

@@ -23,8 +23,8 @@ from .costs import Costs
 # A single Jacobian is taken late in the step, where the guess is worst.
 SINGLE = (CENTRE,)
 # With Jacobians at both ends, of which the left one is the last step's, sweeps give each node
-# its own. That pays if a solve costs at most this share of the calls of `fun`, and those
-# are not a recording's.
+# its own. That pays if a solve costs at most this share of the calls of `fun`, but
+# neither for a recording nor for differences on a grid.
 BOTH_ENDS = (0.0, 1.0)
 CHEAP_SOLVE = 0.3
 # Extra iterations keep growing, so renewal is due at this share of its cost.
@@ -107,7 +107,8 @@ class Reuse:
         self._jacobian_cost = costs.jacobian / iteration
         self._functional_share = (stages * costs.call + costs.base_overhead) / iteration
         cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call and not costs.iterative
-        cheap = cheap and not self._recorded
+        known = jacobian.pattern.dense or jacobian.function is not None
+        cheap = cheap and known and not self._recorded
         self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else SINGLE
 
     def factored(self) -> None:

@@ -29,9 +29,8 @@ from .operations import (
     SELECT,
     SUBTRACT,
     T,
-    call,
 )
-from .tape import Tape, compute
+from .tape import Tape, call, compute
 
 MONOTONE = {
     *(np.sqrt, np.cbrt, np.exp, np.exp2, np.expm1, np.log, np.log2, np.log10, np.log1p),

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -73,20 +71,6 @@ LIBM: dict[Any, str] = {
     **{getattr(np, f"arc{name}"): f"a{name}" for name in ("sinh", "cosh", "tanh")},
     np.power: "pow",
 }
-_QUICK = {ufunc: getattr(math, name) for ufunc, name in LIBM.items() if hasattr(math, name)}
-
-
-def call(ufunc: np.ufunc, a: float, b: float) -> float:
-    """Apply a ufunc of one or two floats, without a warning or an exception."""
-    operands = (a,) if ufunc.nin == 1 else (a, b)
-    quick: Callable[..., float] | None = _QUICK.get(ufunc)
-    if quick is not None:
-        try:
-            return quick(*operands)
-        except (ValueError, OverflowError):
-            pass
-    with np.errstate(all="ignore"):
-        return float(ufunc(*operands))
 
 
 @cache

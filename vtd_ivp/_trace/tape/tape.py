@@ -3,6 +3,7 @@
 
 from __future__ import annotations
 
+import math
 from math import floor, inf, nan
 from typing import Any
 
@@ -24,6 +25,7 @@ from .operations import (
     INPUT,
     JOIN,
     LESS,
+    LIBM,
     LONG_TABLE,
     LOOKUP,
     MAX,
@@ -50,13 +52,26 @@ from .operations import (
     TIME,
     UNBOUNDED,
     ZERO,
-    call,
 )
 from .routines import Matrix, Reader, Routine
+
+QUICK = {ufunc: getattr(math, name) for ufunc, name in LIBM.items() if hasattr(math, name)}
 
 
 class TooLong(Exception):
     """A tape has outgrown its limit."""
+
+
+def call(ufunc: Any, a: float, b: float) -> float:
+    """Apply a ufunc of one or two floats, without a warning or an exception."""
+    quick, single = QUICK.get(ufunc), ufunc.nin == 1
+    if quick is not None:
+        try:
+            return quick(a) if single else quick(a, b)
+        except (ValueError, OverflowError):
+            pass
+    with np.errstate(all="ignore"):
+        return float(ufunc(a) if single else ufunc(a, b))
 
 
 def compute(op: int, a: float, b: float, c: Any) -> float:
