@@ -17,10 +17,8 @@ from .pattern import Pattern
 PER_CUBE, PER_FILL = 0.004, 0.05
 # which are this many per w^2 and per n log2(w),
 FILL_PER_SQUARE, FILL_PER_LEVEL = 20.0, 5.0
-# and a solve takes this per entry.
+# and a solve takes this per entry. The kernel's are faster, but not once they outgrow the cache.
 SOLVE = 0.003
-# The kernel's factors take this share of those times, but more memory than iterations.
-IN_LANES = 0.4
 # One iteration for three shifts, per entry of the matrix and per unknown, in lanes or by GMRES.
 ITERATION = {True: (0.002, 0.03), False: (0.01, 0.3)}
 SHIFTS = 3
@@ -77,8 +75,6 @@ class Budget:
         solves = SOLVES_PER_FACTORS[constant]
         self._per_solve = SOLVE * fill / iteration + self._factors / solves
         self.promising = self._per_solve >= WORTH_TRYING and n * front**2 > SMALL_WORK
-        if in_lanes:
-            self._factors, self._per_solve = IN_LANES * self._factors, IN_LANES * self._per_solve
         self._credit = CREDIT * self._factors
 
     @property
