@@ -17,6 +17,7 @@ from .._scheme.exact import multiplicities
 from .._scheme.rules import gauss_rule, two_point_rule
 from .._scheme.tableau import Tableau, node_series, tableau
 from .._trace.derivatives import Derivatives
+from .constants import CENTRE
 
 # (step, y, data) -> one row per unknown
 Load = Callable[[Interval, Array, Array], Array]
@@ -38,6 +39,16 @@ def node_points(equations: Equations) -> tuple[float, ...]:
     # Conditions on derivatives at x = 1 involve the Jacobian's derivatives there.
     beside = np.linspace(nodes[-2] if len(nodes) > 1 else 0, 1, table.right + 1)[1:]
     return (*nodes[:-1].tolist(), *beside.tolist())
+
+
+@cache
+def single_point(table: Tableau) -> tuple[float]:
+    """Return where to evaluate a single Jacobian: late in the step, where the guess is worst.
+
+    It is a node, since a pulse between them would make it stiff unseen and so hide its own defect.
+    """
+    nodes = table.nodes.astype(float)
+    return (float(nodes[np.argmin(abs(nodes - CENTRE))]),)
 
 
 def full_series(table: Tableau, y: Array, data: Array) -> Array:

@@ -11,8 +11,7 @@ from __future__ import annotations
 
 from math import inf
 
-from .._engine.constants import CENTRE
-from .._engine.equations import Equations, node_points
+from .._engine.equations import Equations, node_points, single_point
 from .._engine.interface import Corrector
 from .._linalg.layout import Layout
 from .._problem.problem import Problem
@@ -20,8 +19,6 @@ from .._problem.state import RunState
 from .._scheme.arithmetic import DOUBLE
 from .costs import Costs
 
-# A single Jacobian is taken late in the step, where the guess is worst.
-SINGLE = (CENTRE,)
 # With Jacobians at both ends, of which the left one is the last step's, sweeps give each node
 # its own. That pays if a solve costs at most this share of the calls of `fun`, but
 # neither for a recording nor for differences on a grid.
@@ -109,7 +106,8 @@ class Reuse:
         cheap = iteration <= (1 + CHEAP_SOLVE) * stages * costs.call and not costs.iterative
         known = jacobian.pattern.dense or jacobian.function is not None
         cheap = cheap and known and not self._recorded
-        self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else SINGLE
+        single = single_point(equations.tableau)
+        self._points = node_points(equations) if self._lavish else BOTH_ENDS if cheap else single
 
     def factored(self) -> None:
         """Note a factorisation, of which the first reveals a sparse matrix's fill."""
