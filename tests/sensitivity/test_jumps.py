@@ -3,7 +3,7 @@
 import mpmath as mp
 import numpy as np
 import pytest
-from closed_forms import check
+from closed_forms import check, closed_form
 from numpy.testing import assert_allclose
 
 from vtd_ivp import Dose, Model, Reset
@@ -119,6 +119,22 @@ def test_a_tank_that_runs_dry_and_fills_again_feeds_another(jit):
 
     fun = lambda t, y, p: [t - p[0], y[0]]  # noqa: E731
     check(fun, exact, TIMES, [1.0, 1.0], [2.0], nonnegative=True, jit=jit)
+
+
+@either
+@pytest.mark.parametrize("rtol", [1e-6, 1e-7, 1e-8])
+def test_a_constraint_on_a_tank_that_runs_dry(rtol, jit):
+    # The tangent of the algebraic variable has a kink at zero, which no shorter step gets past.
+    def exact(t, y0, p):
+        level = max(y0[0] - p[0] * t, 0)
+        return [level, level**2]
+
+    model = Model(lambda t, y, p: [-p[0], y[1] - y[0] ** 2], mass=[1, 0], nonnegative=[0], jit=jit)
+    options = {"sensitivities": "p", "rtol": rtol, "atol": rtol / 100, "max_steps": 45}
+    res = model.solve((0, TIMES[-1]), [1, 1], [0.7], t_eval=TIMES, **options)
+    assert res.success, res.message
+    expected = closed_form(exact, TIMES, [1, 1], [0.7])[:, :1]
+    assert_allclose(res.dy_dp, expected, atol=10 * rtol)
 
 
 @either

@@ -97,6 +97,21 @@ class Events:
             self._switching, self._pending = True, Restart(SHIFT)
         return self._switching
 
+    def approach(self, end: float) -> bool:
+        """Aim at a hold in a step that only its tangents have failed; tell whether there is one.
+
+        Algebraic tangents have a kink at zero, which a shorter step would merely creep up to.
+        """
+        t, holds = self._stepper.t, self.holds
+        share = 2.0 if holds is None else holds.find(False)
+        if share >= SHORT_OF or holds is None or holds.undecided():
+            return False
+        if share == 0:
+            self._switching, self._pending = True, Restart(SHIFT)
+        else:
+            self._aim = t + SHORT_OF * share * (end - t)
+        return True
+
     def target(self) -> float:
         """Return where the next step must end at the latest."""
         return self._aim if self._aim == self._aim else self.stops.time

@@ -249,14 +249,11 @@ class Integrator:
             self.events.post(Restart(SHIFT))
             return
         tangents = self.tangents
-        floored = self.events.holds is not None and not stepper.fresh
-        if (
-            floored
-            and tangents is not None
-            and tangents.limiting
-            and self.events.hold(tangents.spent())
-        ):
-            return  # the slope of a tank that has run empty may be infinite
+        if self.events.holds is not None and tangents is not None and tangents.limiting:
+            if not stepper.fresh and self.events.hold(tangents.spent()):
+                return  # the slope of a tank that has run empty may be infinite
+            if self._singular and trouble is None and self.events.approach(end):
+                return
         suspicious = again or (trouble is None and controller.error > SUSPICIOUS_ERROR)
         if suspicious and self.events.explain(end, self._singular and trouble is Trouble.DIVERGED):
             self._streak -= 1
