@@ -23,8 +23,10 @@ def pytest_collection_modifyitems(items):
             item.add_marker("quick")
 
 
-def choose_engine(name, monkeypatch):
-    if name == "numpy":
+def choose_engine(request, monkeypatch):
+    if request.param == "numpy":
+        if HAS_KERNEL and request.node.get_closest_marker("long"):
+            pytest.skip("left to the runs without a kernel")
         monkeypatch.setattr(_compiled, "kernel", None)
     elif not HAS_KERNEL:
         pytest.skip("the kernel is not in use")
@@ -33,14 +35,14 @@ def choose_engine(name, monkeypatch):
 @pytest.fixture(params=["kernel", "numpy"])
 def both_paths(request, monkeypatch):
     """Run a test with the compiled kernel and without it."""
-    choose_engine(request.param, monkeypatch)
+    choose_engine(request, monkeypatch)
     return request.param
 
 
 @pytest.fixture(params=["kernel", "numpy", "jit"])
 def all_paths(request, monkeypatch):
     """Like `both_paths`, and once more with `jit=True` as the default."""
-    choose_engine(request.param, monkeypatch)
+    choose_engine(request, monkeypatch)
     if request.param == "jit":
         monkeypatch.setitem(VTDMethod.__init__.__kwdefaults__, "jit", True)
         warnings.filterwarnings("ignore", "`fun` is called plainly")  # as are those that count

@@ -294,7 +294,7 @@ class VTDMethod(OdeSolver):
         try:
             handover.advance(self.t, self.y, self.t_bound, self.max_step)
         except StepFailure as failure:
-            return False, f"Stopped at t = {self.t!r}. {failure}"
+            return False, f"Stopped at t = {float(self.t)!r}. {failure}"
         self.t, self.y, self.direction = handover.t, handover.y, handover.direction
         return True, None
 

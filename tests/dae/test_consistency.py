@@ -189,12 +189,15 @@ def test_a_law_with_a_steep_onset():
 
 
 @pytest.mark.parametrize("gain", [1e3, 1e4])
-def test_a_voltage_follower_that_saturates(gain):
+def test_a_voltage_follower_that_saturates(gain, all_paths):
+    # Differences straddle the corner, so tight tolerances need a recording, as the manual says.
+    rtol = 1e-8 if all_paths == "jit" else 1e-4
     res = solved(
         lambda t, y: [y[1], y[1] - np.clip(gain * (3 * np.sin(t) - y[1]), -1, 1)],
-        (0, 2 * np.pi), [0, 0], mass=[1, 0], rtol=1e-6, atol=1e-9, max_steps=600,
+        (0, 2 * np.pi), [0, 0], mass=[1, 0], rtol=rtol, atol=rtol / 1e3, max_steps=600,
     )  # fmt: skip
-    assert_allclose(res.y[:, -1], 0, atol=1e-6)
+    assert_allclose(res.y[1], np.clip(3 * np.sin(res.t) * gain / (1 + gain), -1, 1), atol=10 * rtol)
+    assert_allclose(res.y[:, -1], 0, atol=10 * rtol)
 
 
 def test_a_diode_of_two_conductances():

@@ -45,6 +45,7 @@ def check(kind, volts, periods, tolerances, **circuit):
 
 @pytest.mark.parametrize("volts, periods", [(5, 5), (5, 20), (24, 50), (325, 5), (325, 50)])
 @pytest.mark.parametrize("kind", ["diode", "ideal", "bridge", "nodes"])
+@pytest.mark.long
 def test_no_conduction_period_is_skipped(kind, volts, periods, all_paths):
     check(kind, volts, periods, (1e-3, 1e-4, 1e-5) if all_paths != "numpy" else (1e-3,))
 
@@ -62,6 +63,7 @@ def test_no_conduction_period_is_skipped(kind, volts, periods, all_paths):
         ("diode", 7, 11, 1, 0),
     ],
 )
+@pytest.mark.long
 def test_other_circuits_and_phases(kind, volts, periods, ohms, phase):
     check(kind, volts, periods, (1e-3, 1e-4), ohms=ohms, phase=phase)
 

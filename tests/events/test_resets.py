@@ -47,6 +47,7 @@ def test_a_ball(direction, keeps, options):
 @pytest.mark.parametrize("direction", [-1, 0])
 @pytest.mark.parametrize("floor", [0, 1000])
 @pytest.mark.parametrize("share", [0.05, 0.8])
+@pytest.mark.long
 def test_a_ball_that_comes_to_rest_ends_the_run_and_names_the_time(share, floor, direction):
     bounce = Reset(
         lambda t, y: [floor, -share * y[1]], when=lambda t, y: y[0] - floor, direction=direction

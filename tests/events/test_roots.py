@@ -32,6 +32,7 @@ EVENTS = {
 @pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-9, 1e-12])
 @pytest.mark.parametrize("kind", EVENTS)
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.long
 def test_all_crossings_are_found(sign, kind, rtol):
     event, peak, half = EVENTS[kind]
     span = (0, 20 * np.pi)[::sign]

@@ -43,6 +43,7 @@ def by_complex_steps(function, point):
 @either
 @any_way
 @pytest.mark.parametrize("rtol", [1e-3, 1e-8])
+@pytest.mark.long
 def test_totals_are_kept(rtol, period, jit):
     point = np.array([2.0, 0.3, 1.0, 3.0, 0.0])
     options = {"rtol": rtol, "atol": rtol / 1000, "period": period, "sensitivities": BOTH}
@@ -54,6 +55,7 @@ def test_totals_are_kept(rtol, period, jit):
 
 @any_way
 @pytest.mark.parametrize("rate", [1, 1e-3])
+@pytest.mark.long
 def test_a_total_that_depends_on_the_parameters(rate, period):
     def exact(first, second):
         return np.full(2, first / (first + second))
@@ -127,6 +129,7 @@ def van_der_pol(t, y):
         lambda t, y: [1 + y[0] ** 2, 0],
     ],
 )
+@pytest.mark.long
 def test_there_may_be_none(fun, period):
     res = Model(fun).steady_state([1e-2, 0], period=period, sensitivities="y0" if period else None)
     assert not res.success and "No steady state" in res.message and res.stats["steps"] < 10_000
@@ -188,6 +191,7 @@ def test_a_weakly_damped_spring_that_is_driven():
     assert_allclose(res.y, [answer.real, -answer.imag], atol=1e-6)
 
 
+@pytest.mark.long
 def test_a_harvest_that_doubles_the_period_has_no_such_state():
     ricker = Reset(lambda t, y: y * np.exp(2.3 * (1 - y)), at=0)
     assert not Model(lambda t, y: 0 * y, resets=[ricker]).steady_state([0.9], period=1).success
@@ -237,6 +241,7 @@ def double_well(t, y):
         (lambda t, y: y * (1 - y), [1e-20]),
     ],
 )
+@pytest.mark.long
 def test_leaps_over_periods_keep_to_the_way(fun, y0):
     end = solve_ivp(fun, (0, 5e3), y0, "LSODA", rtol=1e-10, atol=1e-30 if len(y0) == 1 else 1e-12)
     assert_allclose(found(fun, y0, period=1).y, end.y[:, -1], rtol=1e-3, atol=1e-6)
@@ -255,6 +260,7 @@ def test_no_crossing_is_lost_on_the_way_to_rest(time):
     assert_allclose(found(lambda t, y: y * (1 - y) * (y - 0.5), [0.2], resets=[kick]).y, 1, 1e-3)
 
 
+@pytest.mark.long
 def test_a_neuron_that_keeps_firing_is_not_at_rest():
     fire = Reset(lambda t, y: [0], when=lambda t, y: y[0] - 1, direction=1)
     assert not Model(lambda t, y: 2 - y, resets=[fire]).steady_state([0]).success

@@ -146,6 +146,7 @@ def by_hand(t, coefficients):
         (switching, {}, "sampling"),
     ],
 )
+@pytest.mark.long
 def test_every_source_gives_the_order(fun, options, source, r, k):
     def error(h):
         res = solved(fun, (0, 4), [1.0], r=r, k=k, fixed_step=h, **options)

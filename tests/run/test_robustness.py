@@ -63,18 +63,21 @@ def test_overflow_is_a_failure():
 
 
 @pytest.mark.parametrize("y0", [0.0, 1.0])
+@pytest.mark.long
 def test_chattering_does_not_hang(y0):
     res = solve(bounded(lambda t, y: 0.3 - np.sign(y + 1e-300)), (0, 5), [y0])
     assert res.status == -1 and "no headway" in res.message
     assert res.t[-1] == pytest.approx(y0 / 0.7, abs=0.01)
 
 
+@pytest.mark.long
 def test_chattering_within_the_tolerance_does_not_hang_either():
     res = solve(bounded(lambda t, y: 0.3 - np.sign(y + 1e-300), 100_000), (0, 5), [1.0], atol=1e-3)
     assert res.status == -1 and "no headway" in res.message
 
 
 @pytest.mark.parametrize("factor", [0.0, -1.0, 30.0, 1e4, 1e9])
+@pytest.mark.long
 def test_a_wrong_jacobian_gives_no_wrong_answer(factor):
     jac = np.diag([-1.0, -factor])
     res = solve(lambda t, y: -y, (0, 1), [1.0, 1.0], jac=jac, max_steps=3000, rtol=1e-6)
@@ -83,6 +86,7 @@ def test_a_wrong_jacobian_gives_no_wrong_answer(factor):
 
 
 @pytest.mark.parametrize("factor", [1e4, 1e9])
+@pytest.mark.long
 def test_an_iteration_that_creeps_leaves_no_error(factor):
     jac = np.diag([-1.0, -factor])
     res = solve(lambda t, y: -y, (0, 1), [1.0, 1.0], jac=jac, max_steps=3000, atol=1e-3)
@@ -345,6 +349,7 @@ def test_unannounced_jumps_and_kinks_anywhere_in_a_step(seed):
 
 @pytest.mark.parametrize("options", [{}, {"mass": [[1]]}, {"tstops": [0.5]}])
 @pytest.mark.parametrize("at", [1e-6, 1e-4, 1e-3, 0.5001])
+@pytest.mark.long
 def test_a_jump_before_the_first_node_of_an_otherwise_exact_step(at, options):
     res = solved(lambda t, y: [1.0 + (t > at)], (0, 1), [0.3], rtol=1e-11, atol=1e-11, **options)
     assert res.y[0, -1] == pytest.approx(2.3 - at, abs=1e-10)

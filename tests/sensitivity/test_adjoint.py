@@ -67,6 +67,7 @@ def test_a_state_that_rests_while_its_derivatives_swing(jit):
 @either
 @pytest.mark.filterwarnings("ignore:invalid value")
 @pytest.mark.parametrize("dose", [0, 4])
+@pytest.mark.long
 def test_an_infinite_derivative_by_a_component_at_zero_spares_the_others(dose, jit):
     model = Model(lambda t, y, p: [-2 * y[0], p[0] * y[0] ** 0.5 - y[1]], rtol=1e-6, jit=jit)
     res = model.solve((0, 2), [0, 1], [3], t_eval=[2], doses=[Dose(0, dose, 1)], adjoint=True)
@@ -116,6 +117,7 @@ def test_results_live_side_by_side_and_serve_many_times_and_threads():
 
 @either
 @pytest.mark.parametrize("budget", [1, 8000])
+@pytest.mark.long
 def test_checkpoints_give_the_same_across_all_kinds_of_jumps(budget, jit, monkeypatch):
     def fun(t, y, p):
         return [y[1], -p[0], y[0] - 2 - p[2] * y[2] * (t > p[3]), y[3] - y[2] ** 2]

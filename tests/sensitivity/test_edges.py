@@ -87,6 +87,7 @@ def both_modes(fun, end, y0, p, **options):
 
 @either
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.long
 def test_forward_and_adjoint(name, jit):
     *problem, options, expected = CASES[name]
     for found in both_modes(*problem, jit=jit, **options):

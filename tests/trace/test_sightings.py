@@ -127,6 +127,7 @@ MODULES = array, collections, dataclasses, enum, functools, operator, os, types
 
 @pytest.mark.filterwarnings("ignore:`fun` is called plainly")
 @pytest.mark.parametrize("source", SOURCES.strip().splitlines())
+@pytest.mark.long
 def test_a_change_is_seen(source, tmp_path, monkeypatch):
     names = {module.__name__: module for module in MODULES}
     names |= {"np": np, "interpolate": interpolate, "sparse": sparse, "stats": stats}

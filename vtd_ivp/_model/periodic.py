@@ -173,7 +173,7 @@ class Periodic:
                 return self._leap(envelope)
             else:
                 good, errors = index, errors + error
-                self._saddle = self._saddle or (norm(error) > 1 and envelope.has_saddle())
+                self._saddle = self._saddle or bool(norm(error) > 1 and envelope.has_saddle())
                 found = leaps[index].periods, moves[index] + error
         return *found, errors, bad == len(leaps)
 

@@ -23,7 +23,7 @@ def message_of(outcome: Outcome) -> str:
     if error is None:
         return TERMINATED if outcome.driver.terminated() else REACHED
     reason = error if isinstance(error, StepFailure) else f"{type(error).__name__}: {error}"
-    return f"Stopped at t = {outcome.t!r}. {reason}"
+    return f"Stopped at t = {float(outcome.t)!r}. {reason}"
 
 
 def result_of(task: Task, outcome: Outcome) -> OptimizeResult:
