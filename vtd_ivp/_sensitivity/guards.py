@@ -1,3 +1,4 @@
+# compiled
 """Steps that are right for the state, and pass over what matters to its derivatives."""
 
 from __future__ import annotations
