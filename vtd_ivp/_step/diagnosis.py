@@ -19,7 +19,8 @@ from .newton import Trouble
 from .stepper import Stepper
 
 # A look is taken after twice this many failures at one obstacle, and after twice as many again, and
-# so on. A DAE gets the first after half of them.
+# so on. A DAE gets the first after half of them. A recorded ODE gets it after twice as many, since
+# its failures cost little beside a look.
 STREAK = 4
 # Noise is measured again after so many steps. It may also keep steps short without a failure, so
 # a long run measures now and then.
@@ -94,7 +95,8 @@ class Diagnosis:
         self._stepper, self._roundoff = stepper, roundoff
         self._budget = Budget(1.0)
         self._higher: bool = stepper.problem.tolerance.excess is not None
-        self._first: int = STREAK if stepper.problem.mass.singular else 2 * STREAK
+        singular, cheap = stepper.problem.mass.singular, stepper.problem.rhs.cheap
+        self._first: int = STREAK * (1 if singular else 4 if cheap else 2)
         self.reset()
 
     def reset(self) -> None:
