@@ -68,6 +68,17 @@ def test_other_circuits_and_phases(kind, volts, periods, ohms, phase):
     check(kind, volts, periods, (1e-3, 1e-4), ohms=ohms, phase=phase)
 
 
+def test_a_jacobian_from_beyond_a_kink_leaves_no_step_unsolved():
+    # On a mesh, Newton's method goes on to rounding.
+    for volts in np.geomspace(20, 320, 12):
+        fun = rectifier("ideal", volts, 10, ohms=3.7)[0]
+        res = solved(fun, (0, 3 * PERIOD), [0.0], r=3, jit=False)
+        for i in range(len(res.t) - 1):
+            span = res.t[i : i + 2]
+            again = solved(fun, span, res.y[:, i], r=3, mesh=span, jit=False)
+            assert abs(again.y[0, -1] - res.y[0, i + 1]) < 0.2 * 1e-3 * volts
+
+
 def test_watching_for_pulses_ends_after_a_long_quiet():
     res = solved(lambda t, y: 10.0 * (t < 0.1) - y / 1e5, (0, 1e5), [0.0])
     assert res.y[0, -1] == pytest.approx(np.exp(-1), rel=3e-3) and res.nfev < 4000

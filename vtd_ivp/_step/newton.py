@@ -280,6 +280,7 @@ class Newton:
         self.iterations = 1
         if not size < inf:
             return not_finite(size)
+        self._checking = False
         if self._first_suffices(size):
             return None
         while self.iterations < self._limit:
@@ -292,6 +293,8 @@ class Newton:
             if self._converged(size):
                 # Increments cannot show a direction that a stale Jacobian holds fast.
                 if not (self._double and corrector.unresponsive(self._significant, self._slack)):
+                    if self._checking and self.iterations == 2 and size <= self.tolerance:
+                        self.iterations = 1  # a mere check is no reason for another Jacobian
                     return None
                 if doubted:
                     return Trouble.DIVERGED
@@ -310,6 +313,10 @@ class Newton:
             return True
         rate = max(self._rate, LEAST_RATE if self._failures else EPS)
         if not (self._confirmable and size > 0 and rate * size <= tolerance):
+            return False
+        # A new Jacobian may come from beyond a kink, and then suit the end but no earlier node.
+        self._checking = self.reuse.fresh and not self.reuse.constant
+        if self._checking:
             return False
         slack = self._rounding
         if slack:
