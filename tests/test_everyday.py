@@ -11,6 +11,13 @@ from vtd_ivp import HAS_KERNEL, VTDSolution
 LONG = ("soliton", "squid_axon", "phone_battery", "gold_foil", "oregonator")
 
 
+@pytest.mark.skipif(not HAS_KERNEL, reason="takes seconds without the kernel")
+def test_a_faint_knot_of_a_table_is_no_invitation_to_a_long_step():
+    model = MODELS["gold_foil"]
+    runs = (everyday.run(replace(model, rtol=(1 + i / 1000) * model.rtol)) for i in range(22, 30))
+    assert sum(everyday.error(model, res.y) for res in runs) / 8 < 6
+
+
 @pytest.mark.parametrize("jit", [False, True])
 @pytest.mark.parametrize("name", MODELS)
 def test_within_ten_tolerances(name, jit):

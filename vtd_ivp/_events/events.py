@@ -213,7 +213,9 @@ class Events:
             self._aim, self._aimed = nan, stepper.t
             self._in_state(self._predict(HORIZON * abs(stepper.t - stepper.t_old)), True)
         elif ahead:
-            self._in_time(self._predict(ahead), self._chain + 1)
+            missed = not self._in_time(self._predict(ahead), self._chain + 1)
+            if missed and self._chain > 1:  # a table goes on, but this knot is faint
+                self._controller.size = min(self._controller.size, ahead)
 
     def explain(self, end: float, keen: bool) -> bool:
         """Look for a break in a step that has failed, and tell whether there is one.
