@@ -280,7 +280,6 @@ class Newton:
         self.iterations = 1
         if not size < inf:
             return not_finite(size)
-        self._checking = False
         if self._first_suffices(size):
             return None
         while self.iterations < self._limit:
@@ -293,8 +292,6 @@ class Newton:
             if self._converged(size):
                 # Increments cannot show a direction that a stale Jacobian holds fast.
                 if not (self._double and corrector.unresponsive(self._significant, self._slack)):
-                    if self._checking and self.iterations == 2 and size <= self.tolerance:
-                        self.iterations = 1  # a mere check is no reason for another Jacobian
                     return None
                 if doubted:
                     return Trouble.DIVERGED
@@ -314,14 +311,15 @@ class Newton:
         rate = max(self._rate, LEAST_RATE if self._failures else EPS)
         if not (self._confirmable and size > 0 and rate * size <= tolerance):
             return False
-        # A new Jacobian may come from beyond a kink, and then suit the end but no earlier node.
-        self._checking = self.reuse.fresh and not self.reuse.constant
-        if self._checking:
-            return False
         slack = self._rounding
         if slack:
             slack = min(slack + self._solve_error() * size, ROUNDING_SHARE)
-        return corrector.confirmed(tolerance, tolerance / max(size, 1.0), slack)
+        if not corrector.confirmed(tolerance, tolerance / max(size, 1.0), slack):
+            return False
+        # A new Jacobian may come from beyond a kink, and then suit the end but not the first node.
+        if size <= 1 or self.reuse.constant or not self.reuse.fresh:
+            return True
+        return corrector.defect(self._equations.tableau.nodes[0]) <= SIGNIFICANT
 
     def _is_faint(self, size: float) -> bool:
         return size <= (self._faint if self._state.noise is None else 0.5) or (
