@@ -196,7 +196,9 @@ def test_a_voltage_follower_that_saturates(gain, all_paths):
         lambda t, y: [y[1], y[1] - np.clip(gain * (3 * np.sin(t) - y[1]), -1, 1)],
         (0, 2 * np.pi), [0, 0], mass=[1, 0], rtol=rtol, atol=rtol / 1e3, max_steps=600,
     )  # fmt: skip
-    assert_allclose(res.y[1], np.clip(3 * np.sin(res.t) * gain / (1 + gain), -1, 1), atol=10 * rtol)
+    t = np.linspace(0, 2 * np.pi, 50)
+    exact = np.clip(3 * np.sin(t) * gain / (1 + gain), -1, 1)
+    assert_allclose(res.sol(t)[1], exact, atol=10 * rtol)
     assert_allclose(res.y[:, -1], 0, atol=10 * rtol)
 
 

@@ -119,7 +119,8 @@ def test_solves_and_transposed_solves_leave_no_residual(name, r, both_paths):
     mass, b = sparse.identity(n) if mass is None else mass, np.cos(np.arange((r + 1) * n) ** 2.0)
     for transposed, (m, j) in enumerate([(mass, jacobian), (mass.T, jacobian.T)]):
         x = stepper.corrector.solve(b.reshape(r + 1, n), bool(transposed)).ravel()
-        whole = sparse.kron(stepper.table.slopes, m) - h * sparse.kron(np.eye(r + 1), j)
+        slopes = sparse.csr_array(stepper.table.slopes)
+        whole = sparse.kron(slopes, m) - h * sparse.kron(sparse.identity(r + 1), j)
         assert abs(whole @ x - b).max() < 1e-10 * (abs(whole) @ abs(x)).max()
 
 
