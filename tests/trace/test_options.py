@@ -112,7 +112,8 @@ def test_a_long_run_answers_an_interrupt():
     signal.signal(signal.SIGALRM, signal.default_int_handler)
     signal.setitimer(signal.ITIMER_REAL, 0.3)
     try:
-        solve_ivp(lambda t, y: [y[1], -y[0]], (0, 1e12), [1.0, 0], VTDMethod, [1e12], jit=True)
+        options = {"jit": True, "max_steps": 10**9}  # or it may be refused as hopeless first
+        solve_ivp(lambda t, y: [y[1], -y[0]], (0, 1e12), [1.0, 0], VTDMethod, [1e12], **options)
     except KeyboardInterrupt:
         print("stopped")
     """
