@@ -11,6 +11,7 @@ import vtd_ivp
 ROOT = Path(vtd_ivp.__file__).parent
 LAYERS = [
     "_compiled",
+    "_scales",
     "_common",
     "_doses",
     "_stats",

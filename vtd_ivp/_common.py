@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 # The dtype is float64, complex128 or, in high precision, object.
 Array = NDArray[Any]
 
-EPS = float(np.finfo(float).eps)
-
 
 class Interval(NamedTuple):
     """A step from `t` to `end`, and the window of times at which `fun` may be called."""
@@ -34,6 +32,11 @@ class Interval(NamedTuple):
 
 class StepFailure(Exception):
     """The run cannot go on. The message names the cause and a remedy."""
+
+
+def stopped(t: Any, reason: object) -> str:
+    """Return the message of a run that has failed."""
+    return f"Stopped at t = {float(t)!r}. {reason}"
 
 
 def quiet() -> np.errstate:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.integrate import DenseOutput, OdeSolver
 
-from ._common import Array, StepFailure, warn
+from ._common import Array, StepFailure, stopped, warn
 from ._doses import Dose, Reset
 from ._events.agenda import agenda_of
 from ._problem.affine import as_affine
@@ -294,7 +294,7 @@ class VTDMethod(OdeSolver):
         try:
             handover.advance(self.t, self.y, self.t_bound, self.max_step)
         except StepFailure as failure:
-            return False, f"Stopped at t = {float(self.t)!r}. {failure}"
+            return False, stopped(self.t, failure)
         self.t, self.y, self.direction = handover.t, handover.y, handover.direction
         return True, None
 

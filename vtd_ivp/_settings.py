@@ -19,7 +19,7 @@ LOWEST_DEGREE = 3
 # The kernel works on eight stages at once. If it also runs `fun` and the shifted systems, they cost
 # little more than four, and the best degree is this much above the digits.
 FULL_LANES, LANE_OFFSET = 7, 3
-SMALLEST_STEP = 1e-280  # its products with tolerances are still normal numbers
+ENDLESS = 1e9  # steps
 
 
 def static_degree(digits: float, k: int) -> int:

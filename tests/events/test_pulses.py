@@ -72,7 +72,7 @@ def test_a_jacobian_from_beyond_a_kink_leaves_no_step_unsolved():
     # On a mesh, Newton's method goes on to rounding.
     for volts in np.geomspace(20, 320, 12):
         fun = rectifier("ideal", volts, 10, ohms=3.7)[0]
-        res = solved(fun, (0, 3 * PERIOD), [0.0], r=3, jit=False)
+        res = solved(fun, (0, 3 * PERIOD), [0.0], r=3)
         for i in range(len(res.t) - 1):
             span = res.t[i : i + 2]
             again = solved(fun, span, res.y[:, i], r=3, mesh=span, jit=False)

@@ -5,20 +5,15 @@ from __future__ import annotations
 
 from math import inf, nextafter
 
-from .._common import EPS
-from .._settings import SMALLEST_STEP, Limits
+from .._scales import EPS, SLIGHT, SMALLEST, WIDE_STEP
+from .._settings import Limits
+from .._step.reuse import COSTLY
 from .._step.stepper import Stepper
-from .degree import IDLE, DegreeControl
+from .degree import DegreeControl
 from .estimate import Estimate
 from .first_step import first_step
-from .step_size import StepSizeControl
+from .step_size import SAFETY, StepSizeControl
 
-# Factors that cost fewer iterations are given up for a better degree, or for a stop.
-CHEAP_FACTORS = 2.0
-# Others are planned for up to this many steps ahead, of which this share of one is rounding.
-HORIZON, ROUNDING = 1e4, 1e-4
-# Rounding the end of a very short step must not undo its shrinking.
-LEAST_SHRINK = 0.9
 # A step that spans no more floating-point numbers is near the resolution of time.
 FEW_NUMBERS = 16
 
@@ -63,7 +58,7 @@ class Controller:
 
     def resolution(self) -> float:
         """Return the size below which a step spans only a few numbers."""
-        return max(FEW_NUMBERS * EPS * abs(self._stepper.t), SMALLEST_STEP)
+        return max(FEW_NUMBERS * EPS * abs(self._stepper.t), SMALLEST)
 
     def propose(self, stop: float) -> float:
         """Return the end of the next try."""
@@ -112,7 +107,7 @@ class Adaptive(Controller):
         Controller.start(self, limits)
         self._given = limits.first_step is not None
         if limits.first_step is not None:
-            self.size = max(limits.first_step, SMALLEST_STEP)
+            self.size = max(limits.first_step, SMALLEST)
         elif not self.size > self.resolution():
             self.size = inf
 
@@ -141,9 +136,9 @@ class Adaptive(Controller):
         size: float = self.size
         room: float = self._room
         free = 2 * self.min_step < size < self.max_step and not self._given
-        if free and self._factor_cost >= CHEAP_FACTORS and room < HORIZON * size:
-            # Equal steps up to the stop share their factors.
-            size = min(room / max(steps_in(room / size - ROUNDING), 1.0), self.max_step)
+        if free and self._factor_cost >= COSTLY and WIDE_STEP * room < size:
+            # Equal steps up to the stop share their factors, and rounding adds no step.
+            size = min(room / max(steps_in(room / size - WIDE_STEP), 1.0), self.max_step)
         self._halved = max(2 * self.min_step, size) < room < 2 * size and not self._given
         if room <= size:
             return stop
@@ -166,13 +161,14 @@ class Adaptive(Controller):
 
     def cut(self, h: float, size: float) -> bool:
         room = min(self.size, h) > self.min_step
-        self.size, self._given = min(size, LEAST_SHRINK * self.size), False
+        # Rounding the end of a very short step must not undo its shrinking.
+        self.size, self._given = min(size, SAFETY * self.size), False
         return room
 
     def _repays(self, h: float) -> bool:
         """Tell whether the new size saves more iterations before the stop than its factors cost."""
         left = self._room - h
-        if self._factor_cost < CHEAP_FACTORS or not left < HORIZON * h:
+        if self._factor_cost < COSTLY or not WIDE_STEP * left < h:
             return True
         saved = left / h - steps_in(left / self.size)
         return saved * (self._stepper.iterations + 1) >= self._factor_cost
@@ -191,12 +187,12 @@ class Adaptive(Controller):
         if stopped:  # a step cut short says little about the next one
             self.size = max(self.size, wanted)
         # A new degree needs new factors, so with costly ones it waits for a new step size.
-        if self._degrees is None or (self._factor_cost >= CHEAP_FACTORS and self.size == h):
+        if self._degrees is None or (self._factor_cost >= COSTLY and self.size == h):
             return
         if stopped or (wanted == self.max_step and self.size >= h):
             r = self._degrees.propose_limited(stepper.degree, self.estimate.lower)
         else:
-            idle = self.error < IDLE and self._factor_cost < CHEAP_FACTORS
+            idle = self.error < SLIGHT and self._factor_cost < COSTLY
             r = self._degrees.propose(stepper.degree, self.estimate.decay, idle, stepper.iterations)
         self.size *= self._degrees.factor
         self._set_degree(r, self._degrees.factor)

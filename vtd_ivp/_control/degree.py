@@ -7,14 +7,14 @@ method is fast. The decay of the step's Chebyshev series tells what another degr
 
 from __future__ import annotations
 
+from .._scales import SLIGHT
+
 # The degree moves after this many steps in a row speak for that.
 VOTES = 4
 # The fixed cost of a step, in stages.
 OVERHEAD = 3
 # Longer steps make Newton's method slower, so they pay only while it is at its fastest.
 FAST = 2
-# With an estimate this small, something other than accuracy limits the step.
-IDLE = 0.03
 
 
 class DegreeControl:
@@ -38,7 +38,7 @@ class DegreeControl:
     def propose_limited(self, r: int, lower: float) -> int:
         """Return the next degree where a bound sets the step; `lower` is the estimate of r - 1."""
         self.factor = 1.0
-        return self._vote(r, -1 if lower < IDLE and r > self._least else 0)
+        return self._vote(r, -1 if lower < SLIGHT and r > self._least else 0)
 
     def propose(self, r: int, decay: float, idle: bool, iterations: int) -> int:
         """Return the next degree, from the decay of the last step's series."""

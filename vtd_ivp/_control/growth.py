@@ -16,11 +16,10 @@ from .._step.stepper import Stepper
 from .controller import Controller
 from .guard import Guard
 from .modes import RITZ_VALUES, growing_modes
+from .step_size import SAFETY
 
 # A mode counts if it should grow by this exponent in the step.
 GROWTH = 0.1
-# It is resolved up to h |lambda| = r + 1, and the steps are then kept to this share of that.
-RESOLVED = 0.75
 # There is a look in each of so many parts of the span, within an allowance of microseconds.
 PARTS = 8
 ALLOWANCE = 1000.0
@@ -32,8 +31,6 @@ RESTING = 0.01
 # this exponent, at no less than GROWTH / REVIEW in a step: it is then not there to grow.
 REVIEW = 8
 UNEXCITED = 100.0
-# With a constant Jacobian, a look also serves steps up to this much longer.
-SAME_MODES = 1.01
 
 
 class Growth(Guard):
@@ -102,8 +99,9 @@ class Growth(Guard):
         if fastest == 0 or self._exponent > UNEXCITED:
             self._rate, self._controller.ceiling = 0.0, inf
             return 1.0
-        self._controller.ceiling = RESOLVED * stages * h / fastest
-        return RESOLVED * stages / fastest if fastest > stages else 1.0
+        # A mode is resolved up to h |lambda| = r + 1.
+        self._controller.ceiling = SAFETY * stages * h / fastest
+        return SAFETY * stages / fastest if fastest > stages else 1.0
 
     def _fastest(self, reach: float, growth: float) -> float:
         stepper = self._stepper
@@ -118,7 +116,7 @@ class Growth(Guard):
             if mode.real > growth and abs(mode) > max(reach, fastest):
                 fastest, self._rate = abs(mode), mode.real / abs(h)
         if stepper.newton.reuse.constant and not (fastest or stepper.problem.rhs.ranks.shared):
-            self._cleared, self._moving = SAME_MODES * abs(h), moving.sum()
+            self._cleared, self._moving = (1 + RESTING) * abs(h), moving.sum()
         return fastest
 
     def _follow(self, end: float, h: float) -> float:

@@ -9,13 +9,11 @@ from math import floor
 
 from scipy.integrate import OdeSolver
 
-from .._common import EPS, StepFailure
+from .._common import StepFailure
+from .._scales import EPS, FEW_ULPS
 from .._settings import Limits
 from .._step.stepper import Stepper
 from .controller import Controller
-
-# A mesh point within this many roundings of a stop is that stop.
-SAME_TIME = 8
 
 
 class Mesh:
@@ -29,7 +27,7 @@ class Mesh:
         if self.points:
             return bisect_right(self.points, direction * t, key=direction.__mul__)
         index = floor(direction * (t - self.origin) / self.step) - 1
-        while direction * (self.point(index, direction) - t) <= SAME_TIME * EPS * abs(
+        while direction * (self.point(index, direction) - t) <= 2 * FEW_ULPS * EPS * abs(
             t - self.origin
         ):
             index += 1
@@ -61,7 +59,7 @@ class OnMesh(Controller):
     def propose(self, stop: float) -> float:
         t, direction = self._stepper.t, self._stepper.state.direction
         point = self._mesh.point(self._index, direction)
-        close = SAME_TIME * EPS * max(abs(self._mesh.origin), abs(stop))
+        close = 2 * FEW_ULPS * EPS * max(abs(self._mesh.origin), abs(stop))
         beyond = direction * (point - stop)
         end = stop if beyond >= -min(close, abs(point - t) / 4) else point
         if end == t:

@@ -7,18 +7,16 @@ from math import inf, isfinite
 import numpy as np
 from scipy.linalg import lapack
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
 from .._linalg.layout import Layout, LinearSolverError
 from .._problem.problem import Problem
+from .._scales import CBRT_EPS, EPS, MANY_ULPS
 
 # Up to this size all eigenvalues are computed, and beyond it this many Ritz values.
 LARGEST_DENSE = 60
 RITZ_VALUES = 12
 # A Ritz value counts if its residual is below this share of its distance from stability.
 CONVERGED = 0.1
-# Rounding and differences move eigenvalues by this share of their size, and of the largest.
-RELATIVE_NOISE = 1e-6
-ABSOLUTE_NOISE = 1e-14
 
 
 def growing_modes(
@@ -47,8 +45,9 @@ def growing_modes(
     excess = problem.tolerance.excess
     infinite = EPS ** (-0.5 / (1 if excess is None else 1 + excess.max())) if mass.singular else inf
     finite = [each for each in z.tolist() if abs(each) < infinite]
-    noise = ABSOLUTE_NOISE * max(map(abs, finite), default=0)
-    return [each for each in finite if each.real > RELATIVE_NOISE * abs(each) + noise]
+    # Rounding moves eigenvalues by a share of the largest, and differences by one of their own.
+    noise = MANY_ULPS * EPS * max(map(abs, finite), default=0)
+    return [each for each in finite if each.real > CBRT_EPS * abs(each) + noise]
 
 
 def _spectrum(matrix: Array) -> Array:
@@ -89,7 +88,7 @@ def _ritz_values(
             vector = vector - parts @ basis[: j + 1]
             hessenberg[: j + 1, j] += parts
         hessenberg[j + 1, j] = norm = total(np.linalg.norm(vector) ** 2) ** 0.5
-        if not norm * shift > ABSOLUTE_NOISE:
+        if not norm * shift > MANY_ULPS * EPS:
             break
         basis[j + 1] = vector / norm
     values, vectors = np.linalg.eig(hessenberg[: j + 1, : j + 1])

@@ -3,6 +3,8 @@
 
 from __future__ import annotations
 
+from .._scales import EPS
+
 SAFETY = 0.83
 MAX_GROWTH = 10.0
 FIRST_GROWTH = 30.0  # the first step is only a guess
@@ -11,21 +13,16 @@ NEWTON_SHRINK = 0.4
 # A first step that fails has often met a layer, in which the error falls only with this order.
 LAYER_ORDER = 1.5
 # An estimate below this says nothing about how the error is changing.
-NEGLIGIBLE = 0.003
-EXACT = 1e-30  # stands in for an estimate of zero
+NO_TREND = 0.003
 # Bounds on what the trend of the ideal step size may do to the next step.
 RISE_SHARE = 0.5
 MAX_RISE = 0.3
 MAX_FALL = 0.2
 # The step size, and so the factors, are kept while the step could grow by no more than
-# 1 + HOLD * sqrt(cost of the factors in iterations).
+# 1 + HOLD * sqrt(cost of the factors in iterations), or should shrink by no more than the root of
+# that, since this risks a rejection.
 HOLD = 0.4
 MAX_HOLD = 3.0
-# They are also kept, at the risk of a rejection, while it should shrink to no less than
-# KEEP / (1 + KEEP_PER_COST * that cost).
-KEEP = 0.95
-KEEP_PER_COST = 0.07
-LEAST_KEEP = 0.55
 
 
 class StepSizeControl:
@@ -52,12 +49,12 @@ class StepSizeControl:
         self._exponent = 1.0 / (r + 1)
         self._ideal *= factor
         self._hold = min(1 + HOLD * factor_cost**0.5, MAX_HOLD)
-        self._keep = max(KEEP / (1 + KEEP_PER_COST * factor_cost), LEAST_KEEP)
+        self._keep = self._hold**-0.5
 
     def accepted(self, h: float, error: float) -> float:
         """Return the size of the next step."""
         # The size that would just have met the tolerance.
-        ideal = h * max(error, EXACT) ** -self._exponent
+        ideal = h * max(error, EPS**2) ** -self._exponent
         growth = SAFETY * ideal / h
         if self._ideal:
             # Towards a singularity, and away from one, that size is linear in time. This is
@@ -65,7 +62,7 @@ class StepSizeControl:
             slope = (ideal - self._ideal) / (h + self._h)
             if slope > 0:
                 slope = min(slope * RISE_SHARE, MAX_RISE)
-            elif error < NEGLIGIBLE:
+            elif error < NO_TREND:
                 slope = 0.0
             predicted = (growth + SAFETY * slope) / (1 - SAFETY * slope)
             growth = max(predicted, MAX_FALL * growth)

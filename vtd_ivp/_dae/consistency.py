@@ -24,20 +24,15 @@ from .._linalg.workers import Solve
 from .._problem.differences import MAX_LEVELS, DifferencedJacobian
 from .._problem.problem import Problem
 from .._problem.review import Review
+from .._scales import DIFFERENCE_ERROR, NEGLIGIBLE
 from .floating import floating_components
 
 # Lengths of the Euler step, as shares of the fastest time scale seen in J.
 EULER_STEPS = (1e-2, 1e-6, 1e-10)
 PROJECTIONS = 8
-# The relative change at which repeated projection has settled.
-SETTLED = 1e-7
-# Rounding or an iterative solver may leave up to this; a higher index leaves 1 / PROJECTIONS.
+# The change by the last, where rounding or an iterative solver keeps them from settling. A higher
+# index leaves 1 / PROJECTIONS.
 UNSETTLED = 0.01
-# A correction below this share of the tolerance ends the iteration.
-CONSISTENT = 1e-3
-# Rounding may stall the iteration; that is accepted within the tolerance, or below this share
-# of the state.
-STALLED = 1e-7
 # States that are tried from the given guess, and from each other. On an exponential, each gains
 # only a factor of e.
 TRIALS, FURTHER_TRIALS = 700, 70
@@ -104,7 +99,7 @@ class Projector:
                         cause = FLOATING.format("some components") if layout.direct else error
                         raise NotConsistent(f"they are degenerate here: {cause}") from None
                     break
-                if change <= SETTLED:
+                if change <= DIFFERENCE_ERROR:
                     return
                 if change < best[0]:
                     best = (change, (self._step, self._solve))
@@ -132,7 +127,7 @@ class Projector:
     def euler_change(self, t: float, y: Array, latest: float) -> Array:
         """Return the change in a short implicit Euler step, or NaN if there is no room for one."""
         later = min(t + self._step, latest)
-        if not abs(later - t - self._step) <= SETTLED * self._step:
+        if not abs(later - t - self._step) <= DIFFERENCE_ERROR * self._step:
             return np.full_like(y, np.nan)
         slope = self._problem.rhs(later, y)
         with quiet():
@@ -283,14 +278,14 @@ def _damped_newton(
             break
         update = projector.correction(t, y)
         length = size(update, y)
-        close = length <= 1 or abs(update).max() <= STALLED * abs(y).max()
+        close = length <= 1 or abs(update).max() <= DIFFERENCE_ERROR * abs(y).max()
         if close and not size(projector.correction(t, y + update), y) <= length / 2:
             # That is rounding, or else a kink, beyond which the Jacobian is another.
             if stalled is not None or tolerance.excess is not None:
                 return y, projector
             y, stalled = y + update, y
             continue
-        if length <= CONSISTENT:
+        if length <= NEGLIGIBLE:
             return y if iteration == 0 and tolerance.excess is None else y + update, projector
         for halvings, _ in enumerate(trials):
             damping = 0.5**halvings

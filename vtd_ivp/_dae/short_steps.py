@@ -11,9 +11,10 @@ from math import inf
 
 import numpy as np
 
-from .._common import EPS, Array, StepFailure, quiet
+from .._common import Array, StepFailure, quiet
 from .._control.controller import Controller
 from .._control.first_step import first_step
+from .._scales import EPS
 from .._step.stepper import Stepper
 
 # The errors that leak, in roundings of the positions over h, and how many steps may add them.

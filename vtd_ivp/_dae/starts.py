@@ -9,13 +9,14 @@ import numpy as np
 
 from .._common import Array, StepFailure, quiet, warn
 from .._control.first_step import first_step
+from .._control.step_size import MAX_SHRINK
 from .._engine.constants import NOISE_ALLOWED
 from .._linalg.pattern import LayoutOutgrown
+from .._scales import CBRT_EPS, DIFFERENCE_ERROR, FINEST, GROSS, MANY_ULPS, MAX_ITERATIONS
 from .._settings import Method
 from .._step.diagnosis import Roundoff
 from .._step.stepper import Stepper
 from .consistency import (
-    STALLED,
     Aside,
     HigherIndex,
     NotConsistent,
@@ -31,19 +32,11 @@ HIGHER_INDEX = (
 ITERATIVE = " Or `y0` is right, and the Krylov solves need a better `preconditioner`."
 # Variables of higher index are read off trial steps of this degree.
 TRIAL_DEGREE = 4
-TRIAL_STEPS = 8
 TRIAL_SHARE = 0.25  # of the usual first step
-TRIAL_SHRINK = 0.125
 TRIAL_ROOM = 0.01  # a trial that a stop cuts to less than this share would show only noise
-# A trial step's jump is no mere error if it exceeds the step's highest term this many times.
-TRUE_JUMP = 10.0
-# A difference that begins this share of the state beyond a switch does not reach back over it.
-CLEARANCE = 1e-6
-# A correction of fewer roundings gets no warning.
-NOISE_ROUNDINGS = 100
-# A step is negligible below this share of the span, if it moves the state by less than this many
-# tolerances. So many in one place show that they do not help.
-INSTANT, MOTIONLESS, DRIFTS = 1e-12, 1e-5, 25
+# A step is negligible if it moves the state by less than this many tolerances. So many in one place
+# show that they do not help.
+MOTIONLESS, DRIFTS = 1e-5, 25
 
 
 def initial_state(stepper: Stepper, stop: float, y0: Array) -> Array:
@@ -62,7 +55,7 @@ def initial_state(stepper: Stepper, stop: float, y0: Array) -> Array:
     with quiet():
         change = abs(y - y0)
         scale = problem.tolerance.scale(y0, y, problem.arithmetic.tiny)
-        noise = STALLED * abs(y) + NOISE_ROUNDINGS * problem.arithmetic.eps * abs(y).max()
+        noise = DIFFERENCE_ERROR * abs(y) + MANY_ULPS * problem.arithmetic.eps * abs(y).max()
         significant = change > np.maximum(scale, noise)
     if significant.any() and not problem.state.guessed:
         worst = int(np.argmax(change * significant)) // (1 + problem.rhs.split)
@@ -84,7 +77,7 @@ def restarted_state(stepper: Stepper, stop: float, y: Array, slope: Array | None
     if slope is not None:
         with quiet():
             pace = max(abs(slope / stepper.problem.tolerance.typical(y)).max(), 1 / state.span)
-            later = state.direction * CLEARANCE / pace
+            later = state.direction * CBRT_EPS / pace  # so that no difference reaches back
             aside = stepper.nearest(stepper.t + later), later * slope
     try:
         return _settled(stepper, stop, y, aside)
@@ -118,7 +111,7 @@ class Drift:
     def __call__(self, h: float, stop: float) -> tuple[float, Array] | None:
         """Return the end of such a step and the state there, if it is longer than `h`."""
         stepper, problem = self._stepper, self._stepper.problem
-        t, longest = stepper.nearest(stepper.t), INSTANT * stepper.state.span
+        t, longest = stepper.nearest(stepper.t), FINEST * stepper.state.span
         if not abs(t - self._since) <= DRIFTS**2 * longest:
             self._since, self._count = t, 0
         if problem.tolerance.excess is not None or h > longest or self._count >= DRIFTS:
@@ -175,12 +168,12 @@ def _meet_hidden_constraints(trial: Stepper, room: float, y: Array) -> Array:
         return y
     h = copysign(min(size, abs(room)), room)
     given = y
-    for _ in range(TRIAL_STEPS):
+    for _ in range(MAX_ITERATIONS):
         trial.restart(trial.t, y, False)
         trouble = trial.attempt(trial.t + h)
         noisy = Roundoff(trial).measure()
         if trouble is not None:
-            h *= 1 if noisy else TRIAL_SHRINK
+            h *= 1 if noisy else MAX_SHRINK
             continue
         trial.polynomial.estimate()
         series = trial.polynomial.series()
@@ -191,8 +184,9 @@ def _meet_hidden_constraints(trial: Stepper, room: float, y: Array) -> Array:
             if y is given:  # these variables are computed to about half the digits
                 allowed /= np.sqrt(problem.tolerance.rtol)
             noise = trial.newton.noise()
-            allowed += 0 if noise is None else TRUE_JUMP * NOISE_ALLOWED * noise
-            off = (abs(jump) > TRUE_JUMP * abs(highest) + allowed) & (excess > 0)
+            allowed += 0 if noise is None else GROSS * NOISE_ALLOWED * noise
+            # A jump is no mere error if it far exceeds the step's highest term.
+            off = (abs(jump) > GROSS * abs(highest) + allowed) & (excess > 0)
         if not off.any():
             break
         y = np.where(off & (excess == excess[off].min()), y + jump, y)

@@ -5,20 +5,13 @@ TAIL_ALTERNATING = 0.7
 TAIL_GROWING = 0.3
 # Where in the step a varying Jacobian is frozen for the factorisation.
 CENTRE = 0.7
-MAX_SWEEPS = 8
 # The error left is never taken to exceed the last increment by more than this.
 LARGEST_EXTRAPOLATION = 1e6
-# `fun` must respond with this share of what the Jacobian promises,
+# `fun` must respond with this share of what the Jacobian promises, if that exceeds its rounding.
 RESPONSE = 0.5
-# if the promise exceeds this many of its roundings.
-RESPONSE_ROUNDINGS = 100
 # An error of this many times a component's rounding noise meets any tolerance.
 NOISE_ALLOWED = 20.0
-# A component is well past zero beyond this share of its tolerance.
-PAST_ZERO = 0.1
-# `fun` is asked at this share of that distance before zero, where x / abs(x) is still defined.
-NEAR_ZERO = 1e-9
-# It pulls the component across if it still gives this share of the slope.
+# `fun` pulls a component across zero if just before it, it still gives this share of the slope.
 PULL = 1e-5
 # A polynomial is searched for negative values at this many points.
 DIP_POINTS = 24

@@ -13,6 +13,7 @@ from .._common import Array, quiet
 from .._linalg.blas import mix
 from .._linalg.layout import LinearSolverError
 from .._problem.problem import Problem
+from .._scales import MANY_ULPS
 from . import constants
 from .equations import Equations, at_nodes
 from .interface import Corrector
@@ -209,7 +210,7 @@ class ArrayCorrector(Corrector):
         after = problem.rhs(time, moved)
         with quiet():
             terms = abs(after - before) / felt + abs(before)
-            clear = promised > constants.RESPONSE_ROUNDINGS * noise * terms
+            clear = promised > MANY_ULPS * noise * terms
             return self._ranks.any(clear[rows].any())
 
     def _respond(self, vector: Array) -> Array:

@@ -9,12 +9,12 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from .._common import Array
 from .._linalg.blas import mix
+from .._linalg.gmres import RESTART
 from .._linalg.layout import Layout
 from .._problem.problem import Problem
-from .constants import CENTRE, MAX_SWEEPS
+from .._scales import MAX_ITERATIONS
+from .constants import CENTRE
 from .polynomial import ArrayPolynomial
-
-KRYLOV_DIMENSION = 40
 
 
 class LinearStage:
@@ -94,7 +94,7 @@ class LinearStage:
         weights = polynomial.table.weights[:, None] / scale
         change, before = total, (abs(total) * weights).max()
         enough = max(share * before, floor * float(unit))
-        for _ in range(MAX_SWEEPS):
+        for _ in range(MAX_ITERATIONS):
             if not before > enough:
                 break
             change = self._deviate(change)
@@ -123,5 +123,5 @@ class LinearStage:
         if not 0 < size < np.inf:
             return first
         operator = LinearOperator((first.size, first.size), apply, dtype=first.dtype)
-        flat, _ = gmres(operator, target / size, atol=atol, restart=KRYLOV_DIMENSION, maxiter=2)
+        flat, _ = gmres(operator, target / size, atol=atol, restart=RESTART, maxiter=2)
         return flat.reshape(first.shape) * size * unit

@@ -10,17 +10,16 @@ import numpy as np
 from .._common import Array, Interval, quiet
 from .._linalg.blas import mix
 from .._problem.problem import Problem
+from .._scales import LARGEST, NOTICEABLE
 from .._scheme import chebyshev
-from .constants import DIP_POINTS, NOISE_ALLOWED, PAST_ZERO, TAIL_ALTERNATING, TAIL_GROWING
+from .constants import DIP_POINTS, NOISE_ALLOWED, TAIL_ALTERNATING, TAIL_GROWING
 from .equations import Equations, full_series
 from .interface import Polynomial
-
-LARGEST_FLOAT = 1e300
 
 
 def as_float(norm: Any) -> float:
     """Round a norm for policy; in high precision it may exceed all floats and still be finite."""
-    return LARGEST_FLOAT if LARGEST_FLOAT < norm < inf else float(norm)
+    return LARGEST if LARGEST < norm < inf else float(norm)
 
 
 class ArrayPolynomial(Polynomial):
@@ -167,7 +166,7 @@ class ArrayPolynomial(Polynomial):
     def past_zero(self, state: Array) -> Array:
         """Tell which of the watched components are well past zero."""
         with quiet():
-            return self._problem.state.sides * state < -PAST_ZERO * self._problem.tolerance.atol
+            return self._problem.state.sides * state < -NOTICEABLE * self._problem.tolerance.atol
 
     def crossed(self) -> bool:
         return self._ranks.any(self.past_zero(self.y_new).any())
@@ -180,7 +179,7 @@ class ArrayPolynomial(Polynomial):
             fall, rise = values[:-2] - values[1:-1], values[2:] - values[1:-1]
             values[1:-1] -= np.where((fall > 0) & (rise > 0), (fall + rise) / 4, 0)  # the sag
             lowest = values[1:].min(axis=0)
-            return bool((floor.declared & ~floor.held & (lowest < -PAST_ZERO * self.scale)).any())
+            return bool((floor.declared & ~floor.held & (lowest < -NOTICEABLE * self.scale)).any())
 
     def series(self) -> Array:
         return self._series

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._common import Array, quiet
 from .._problem.problem import Problem
-from .constants import NEAR_ZERO, PAST_ZERO, PULL
+from .._scales import FINEST, NOTICEABLE
+from .constants import PULL
 from .interface import Probe
 from .linear import LinearStage
 from .polynomial import ArrayPolynomial
@@ -71,7 +72,8 @@ class ArrayProbe(Probe):
         if not self._ranks.any(suspects.any()):
             return -1
         with quiet():
-            near = sides * NEAR_ZERO * PAST_ZERO * np.minimum(problem.tolerance.atol, abs(y))
+            # Not zero itself, where x / abs(x) is not defined.
+            near = sides * FINEST * NOTICEABLE * np.minimum(problem.tolerance.atol, abs(y))
         load = problem.rhs(polynomial.step.time(x), np.where(suspects, near, y))
         with quiet():
             slope = polynomial.slope_at(x)

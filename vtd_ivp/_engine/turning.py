@@ -9,10 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._common import Array
+from .._scales import WIDE_STEP
 from .linear import LinearStage
-
-# The share of the residual that GMRES may leave.
-INEXACT = 1e-4
 
 
 class TurningStage(LinearStage):
@@ -35,4 +33,6 @@ class TurningStage(LinearStage):
                 image[i] += mass @ slope + (moved - mass) @ slopes[i] / probe
             return image
 
-        return self.krylov(product, residual, polynomial.scale / np.max(polynomial.scale), INEXACT)
+        return self.krylov(
+            product, residual, polynomial.scale / np.max(polynomial.scale), WIDE_STEP
+        )

@@ -12,14 +12,13 @@ import numpy as np
 from .._common import Array, StepFailure
 from .._control.controller import Controller
 from .._problem.matrices import check_shape, numbers
+from .._scales import MANY_ULPS
 from .._step.stepper import Stepper
 from .agenda import BOLUS, FIRE, OPEN, Agenda, Item, Order, item
 from .samples import Grid
 from .triggers import Trigger, require_spread
 
 TIME = attrgetter("time")
-# Crossings within so many roundings of the time coincide.
-TOGETHER = 100.0
 # The step after a reset is at most this many times as long as the time since its last one.
 AHEAD = 4.0
 # Values of `entry` for what has no place in a list of times.
@@ -188,7 +187,7 @@ class Actions:
                 earliest = min(earliest, direction * time) if trigger.suits(-side) else earliest
         self.cut, self._met = nan, []
         if earliest < inf:
-            slack, latest = TOGETHER * ulp(max(abs(earliest), abs(end - stepper.t))), earliest
+            slack, latest = MANY_ULPS * ulp(max(abs(earliest), abs(end - stepper.t))), earliest
             for time, side, each in found:
                 if abs(time - earliest) <= slack:
                     latest = max(latest, time)
@@ -203,7 +202,7 @@ class Actions:
     def _beyond(self, cut: float, end: float) -> float:
         """Clip the step so that its last state has crossed, as an event on that surface needs."""
         stepper, gap = self._stepper, ulp(max(abs(cut), abs(end - self._stepper.t)))
-        limit = abs(cut - stepper.t) + TOGETHER * gap
+        limit = abs(cut - stepper.t) + MANY_ULPS * gap
         while cut != end:
             stepper.polynomial.clip(cut)
             y, short = self.shown(stepper.polynomial.at(1.0)), False

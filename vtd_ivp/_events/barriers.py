@@ -13,7 +13,8 @@ import numpy as np
 from .._budget import Budget
 from .._common import Array, quiet
 from .._control.guard import Guard
-from .._engine.constants import NEAR_ZERO, PAST_ZERO, PULL
+from .._engine.constants import PULL
+from .._scales import FINEST, NOTICEABLE
 from .._step.stepper import Stepper
 from .events import SHORT_OF, Events
 from .restart import SHIFT, Restart
@@ -61,7 +62,7 @@ class Barriers(Guard):
             nearest = np.maximum(
                 sides * stepper.polynomial.at(x), sides * stepper.polynomial.at(1.0)
             )
-            return nearest < -PAST_ZERO * stepper.problem.tolerance.atol
+            return nearest < -NOTICEABLE * stepper.problem.tolerance.atol
 
     def _barred(self, x: float) -> Array:
         """Return the components that the probe could not release, if that stands a closer look.
@@ -73,7 +74,7 @@ class Barriers(Guard):
         y, there = polynomial.state(), polynomial.at(x)
         with quiet():
             load = problem.rhs(stepper.nearest(stepper.t + x * polynomial.h), there * ~barred)
-            free = sides * y < -PAST_ZERO * problem.tolerance.atol
+            free = sides * y < -NOTICEABLE * problem.tolerance.atol
             if not problem.rhs.ranks.all(np.isfinite(load).all()):
                 free |= barred
             elif not (
@@ -90,11 +91,11 @@ class Barriers(Guard):
         if not ranks.any(barred.any()):
             return 1.0
         with quiet():
-            y, band = stepper.polynomial.state(), PAST_ZERO * stepper.problem.tolerance.atol
+            y, band = stepper.polynomial.state(), NOTICEABLE * stepper.problem.tolerance.atol
             there = barred & (abs(y) <= band)
             if ranks.any(there.any()):
                 # Not to zero itself, where it could stay although that has become unstable.
-                y[there] = (sides * np.minimum(NEAR_ZERO * band, abs(y)))[there]
+                y[there] = (sides * np.minimum(FINEST * band, abs(y)))[there]
                 self._events.post(Restart(SHIFT, y))
                 return 0.5
             first = 1.0

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from .._budget import Budget
 from .._common import Array
+from .._scales import WIDE_STEP
 from .._trace.recording import Signature
 from .._trace.tape.enclose import Enclosure
 from .._trace.tape.evaluate import point_with
@@ -18,8 +19,6 @@ from .._trace.tape.tape import Tape
 # Bounds cost a hundred times what the interpreter takes for an operation. The allowance is in
 # operations, of which a step counts for this many, and each part of one for this many more.
 ALLOWANCE, STEP, OVERHEAD = 8000.0, 800.0, 10
-# Beside a change no part is ever settled, so halving ends at this share of the step.
-FINEST = 1e-4
 
 
 class Bounds:
@@ -45,7 +44,8 @@ class Bounds:
 
     def settled(self, low: float, high: float, earliest: float, latest: float) -> bool:
         """Tell whether that is shown between two times, or no more is to be spent on it."""
-        if abs(high - low) <= FINEST * abs(self._h) or self.budget.credit <= 0:
+        # Beside a change no part is ever settled, however short.
+        if abs(high - low) <= WIDE_STEP * abs(self._h) or self.budget.credit <= 0:
             return True
         return self.proven(low, high, earliest, latest)
 

@@ -14,13 +14,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import nan
 
-from .._common import Array
 from .._control.controller import Controller
+from .._scales import NEGLIGIBLE
 from .._step.stepper import Stepper
 from .._trace.trace import Trace
 from .actions import Actions
 from .holds import Holds
-from .locator import PLACED, Locator
+from .locator import Locator
 from .pulses import Pulses
 from .restart import JUMP, KINK, SHIFT, Restart
 from .search import Source
@@ -31,8 +31,7 @@ from .timetable import Entry, Timetable, watches
 # A step's polynomial holds for this share of its size beyond its end, if it is not asked for more
 # than this share at once.
 REACH, HORIZON = 0.01, 0.25
-# A step is aimed at this share of the way to a switch.
-SHORT_OF = 0.995
+SHORT_OF = 1 - REACH / 2  # of the way to a switch, which leaves it well within reach
 # After a break in time, the next is sought this many spacings ahead.
 LOOK_AHEAD = 1.6
 
@@ -91,23 +90,20 @@ class Events:
         """Have the run restart before its next try."""
         self._pending = restart
 
-    def hold(self, components: Array) -> bool:
-        """Have components that are at zero held there, and tell whether any may be."""
-        if self.holds is not None and self.holds.choose(components):
-            self._switching, self._pending = True, Restart(SHIFT)
-        return self._switching
+    def switch_holds(self) -> None:
+        """Have the components that the holds have chosen held or let go before the next try."""
+        self._switching, self._pending = True, Restart(SHIFT)
 
-    def approach(self, end: float) -> bool:
+    def approach(self, holds: Holds, end: float) -> bool:
         """Aim at a hold in a step that only its tangents have failed; tell whether there is one.
 
         Algebraic tangents have a kink at zero, which a shorter step would merely creep up to.
         """
-        t, holds = self._stepper.t, self.holds
-        share = 2.0 if holds is None else holds.find(False)
-        if share >= SHORT_OF or holds is None or holds.undecided():
+        t, share = self._stepper.t, holds.find(False)
+        if share >= SHORT_OF or holds.undecided():
             return False
         if share == 0:
-            self._switching, self._pending = True, Restart(SHIFT)
+            self.switch_holds()
         else:
             self._aim = t + SHORT_OF * share * (end - t)
         return True
@@ -167,7 +163,7 @@ class Events:
             probe.weigh()
             probe.sample(0, restart.before, 0.0)
             probe.sample(1, stepper.nearest(stepper.t), 0.0)
-            stop.smooth = probe.distance(0, 1, 1, 0.0) <= PLACED
+            stop.smooth = probe.distance(0, 1, 1, 0.0) <= NEGLIGIBLE
         else:
             stop.smooth = False
         restart.cause = KINK if stop.smooth else JUMP
@@ -254,7 +250,7 @@ class Events:
         share = 2.0 if holds is None else holds.find(self._controller.fixed)
         if share > 1 or holds is None:
             return self._triggered(end)
-        self._switching, self._pending = True, Restart(SHIFT)
+        self.switch_holds()
         if share == 0:
             if holds.undecided():
                 self._controller.cut(abs(end - stepper.t), abs(end - stepper.t) / 2)
@@ -355,7 +351,7 @@ class Events:
         for x in stepper.table.nodes.tolist():
             if (
                 not stepper.corrector.defect(x * (time - stepper.t) / stepper.polynomial.h)
-                <= PLACED
+                <= NEGLIGIBLE
             ):
                 return False
         return True

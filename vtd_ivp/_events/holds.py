@@ -5,16 +5,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._common import EPS, Array, StepFailure, quiet
-from .._engine.constants import PAST_ZERO
+from .._common import Array, StepFailure, quiet
 from .._problem.floor import Floor
+from .._scales import EPS, MANY_ULPS, NOTICEABLE, SQRT_EPS
 from .._scheme import chebyshev
 from .._step.stepper import Stepper
 from .search import first_zero
-
-# A component that has arrived, or is to go, within this share of a step does so at its start.
-AT_ONCE = 1e-9
-ROUNDINGS = 100
 
 
 class Holds:
@@ -48,7 +44,7 @@ class Holds:
             return 2.0
         with quiet():
             places = self._places()
-        places[(places < AT_ONCE) | (stepper.t + places * stepper.polynomial.h == stepper.t)] = 0
+        places[(places < SQRT_EPS) | (stepper.t + places * stepper.polynomial.h == stepper.t)] = 0
         if fixed:
             places[(places > 0) | (self._switched & (self._time == stepper.t))] = 2
         self.chosen = places == places.min()
@@ -70,13 +66,13 @@ class Holds:
         stepper, floor = self._stepper, self._floor
         tolerance, y = stepper.problem.tolerance, stepper.polynomial.state()
         series = stepper.polynomial.series()
-        band = PAST_ZERO * tolerance.atol
-        slack = PAST_ZERO * stepper.polynomial.tolerances()
+        band = NOTICEABLE * tolerance.atol
+        slack = NOTICEABLE * stepper.polynomial.tolerances()
         places, reach = np.full(len(y), 2.0), abs(series[1:]).sum(axis=0)
         for i in np.flatnonzero(floor.held | (floor.declared & (series[0] - reach < -slack))):
             if floor.held[i]:
                 at, values = chebyshev.turning_points(series[:, i])
-                noise = abs(series[-1, i]) + ROUNDINGS * EPS * abs(y[i])
+                noise = abs(series[-1, i]) + MANY_ULPS * EPS * abs(y[i])
                 rising = values - np.minimum.accumulate(values) > band[i] + 2 * noise
                 if rising.any():
                     lowest = np.argmin(values[: np.argmax(rising)])

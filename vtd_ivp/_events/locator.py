@@ -11,8 +11,8 @@ from __future__ import annotations
 
 from math import inf, nan
 
-from .._common import EPS
 from .._engine.interface import Probe
+from .._scales import EPS, FINEST, NEGLIGIBLE
 from .._step.stepper import Stepper
 from .search import Source, search
 
@@ -26,11 +26,9 @@ SIGNIFICANT = 3.0
 ON_LINE = 0.2
 # and at the kink if it is this near to both, and within a tolerance.
 ON_BOTH = 0.05
-# A break is placed well enough for an error of this many tolerances. One in the state is placed to
-# this share of its distance, or of the reach of the prediction.
-PLACED = 1e-3
+# A break is placed well enough for a negligible error. One in the state is also placed to this
+# share of its distance, or of the reach of the prediction.
 ROUGHLY = 0.003
-SHARP = 1e-9  # for sensitivities, to which a steep slope is another thing than a jump
 # The probe's slots for the samples, from left to right.
 OUTER_LOW, LOW, MIDDLE, HIGH, OUTER_HIGH = range(5)
 
@@ -56,7 +54,8 @@ class Locator(Source):
     _exact: float
 
     def __init__(self, stepper: Stepper, thorough: bool = False) -> None:
-        self._stepper, self.varies, self._narrow = stepper, False, SHARP if thorough else ROUGHLY
+        # To sensitivities, a steep slope is another thing than a jump.
+        self._stepper, self.varies, self._narrow = stepper, False, FINEST if thorough else ROUGHLY
 
     def find(self, start: float, end: float, reach: float, keen: bool) -> bool:
         """Search these times, and tell whether there is a break.
@@ -95,9 +94,11 @@ class Locator(Source):
             self._sample(HIGH, time)
             self.varies = self._apart(HIGH, LOW) != 0
             if self._keen and self.varies:
-                self._gain = max(1 / (PLACED * PLACED * self._apart(HIGH, LOW)), 1.0)
+                self._gain = max(1 / (NEGLIGIBLE * NEGLIGIBLE * self._apart(HIGH, LOW)), 1.0)
             self._measure()
-            self._exact = max(1.0, PLACED**4 * self._size)  # a tolerance, or the lines' rounding
+            self._exact = max(
+                1.0, NEGLIGIBLE**4 * self._size
+            )  # a tolerance, or the lines' rounding
             return True
         self._sample(MIDDLE, time)
         if self._flat:
@@ -158,10 +159,12 @@ class Locator(Source):
         if self._kink == self._kink:
             return True
         if self._reach == 0:
-            return width * self._size <= EPS * PLACED * abs(self._h)
+            return width * self._size <= EPS * NEGLIGIBLE * abs(self._h)
         if distance > self._reach:
             return width <= ROUGHLY * distance
-        return width * self._size <= PLACED * abs(self._h) and width <= self._narrow * self._reach
+        return (
+            width * self._size <= NEGLIGIBLE * abs(self._h) and width <= self._narrow * self._reach
+        )
 
     def persists(self) -> bool:
         """Tell whether the break that was found in time is still there for the predicted state."""

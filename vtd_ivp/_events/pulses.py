@@ -13,9 +13,10 @@ from math import nan
 
 from .._budget import Budget
 from .._control.guard import Guard
+from .._scales import NEGLIGIBLE, NOTICEABLE
 from .._step.costs import CALL
 from .._step.stepper import Stepper
-from .locator import PLACED, SIGNIFICANT
+from .locator import SIGNIFICANT
 from .switches import usual_defect
 
 # Samples are this many to the width of the last feature, since the next may be narrower, but no
@@ -23,8 +24,6 @@ from .switches import usual_defect
 PER_WIDTH, PER_QUIET = 24.0, 128.0
 # They may take this many microseconds without finding anything.
 ALLOWANCE = 8000.0
-# Their defects count once they add up to this error.
-HARM = 0.1
 # Whether `fun` depends on the time is tested when the steps have changed by this factor. Nor may
 # the width of the features grow faster.
 CHANGE = 2.0
@@ -58,10 +57,10 @@ class Pulses(Guard):
 
     def check(self, end: float) -> float:
         t, h = self._stepper.t, end - self._stepper.t
-        if 0 < (self._suspect - t) / h < 1 - PLACED:
+        if 0 < (self._suspect - t) / h < 1 - NEGLIGIBLE:
             return (self._suspect - t) / h
         same = self._tested / CHANGE < abs(h) < self._tested * CHANGE
-        idle = self._driven and usual_defect(self._stepper) < PLACED
+        idle = self._driven and usual_defect(self._stepper) < NEGLIGIBLE
         if self._timed and (self._hinted or idle or not same):
             near = h * min(self._tested / abs(h) or 1.0, 1.0)  # a long step may reach the next one
             self._tested, self._hinted = abs(h), False
@@ -81,7 +80,7 @@ class Pulses(Guard):
         stepper.probe.sample(1, stepper.nearest(t + h / 2), 0.0)
         change = stepper.probe.distance(0, 1, 1, 0.0)
         self._timed = change != 0 or self._driven or self._width > 0
-        return not change <= (HARM if self._driven else SIGNIFICANT) / 2
+        return not change <= (NOTICEABLE if self._driven else SIGNIFICANT) / 2
 
     def _patrol(self, t: float, h: float) -> float:
         stepper, x, harm = self._stepper, 0.0, 0.0
@@ -97,7 +96,7 @@ class Pulses(Guard):
                 return 1.0
             defect = stepper.corrector.defect(x)
             harm += 0.0 if defect <= usual else gap * defect
-            if not harm <= HARM:
+            if not harm <= NOTICEABLE:
                 self._suspect = t + x * h
                 self._longest = max(self._longest, abs(self._suspect - self._edge))
                 self._budget.refill()

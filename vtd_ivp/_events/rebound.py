@@ -10,8 +10,6 @@ from .._common import Array, quiet
 from .._step.stepper import Stepper
 from .restart import KINK, Restart
 
-LONGER = 4.0
-
 
 def second_leap(
     stepper: Stepper, first: Restart, y: Array, stop: float
@@ -40,5 +38,5 @@ def second_leap(
                 restart = Restart(KINK, y + 2 * move * slope)  # which leads to no third
                 restart.before, restart.near, restart.slope = t, y, slope
                 return t + 2 * move, restart
-            move *= LONGER
+            move *= 2
     return None

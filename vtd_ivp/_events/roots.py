@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._common import Array
+from .._scales import DIFFERENCE_ERROR
 from .._step.stepper import Stepper
 from .._trace import recording
 from .._trace.companions import Companion
@@ -16,9 +17,6 @@ from .._trace.trace import Trace
 from .bounds import Bounds
 from .samples import Grid, changes
 from .search import Function, sign
-
-# Just after an exact zero, for this share of the way to the next sample, the sign is mere rounding.
-HAIR = 1e-7
 
 
 class Observer:
@@ -139,8 +137,8 @@ class Root(Function):
                 and self.find(start, times[i + 1], first)
             ):
                 start = self.high
-                if first == 0:
-                    start += HAIR * (times[i + 1] - start)
+                if first == 0:  # just after an exact zero, the sign is mere rounding
+                    start += DIFFERENCE_ERROR * (times[i + 1] - start)
                 last = self.value(start)
                 jumped = self.low == step.start and grid.jumped()
                 found.append((self.low if first == 0 or jumped else start, sign(first), sign(last)))

@@ -15,8 +15,8 @@ from .search import sign
 # An event is sampled about as often as a method of this order would need steps,
 ORDER = 5
 FEWEST, MOST = 6, 24
-# more finely while it changes its sign at one sample in so many,
-CROWDED, FINEST = 4, 500
+# more finely while it changes its sign at one sample in so many, up to so many,
+CROWDED, MOST_CROWDED = 4, 500
 # and then where it might dip to zero between samples, this many times at most.
 REFINEMENTS = 60
 
@@ -38,7 +38,7 @@ class Grid:
         """Return times and values of a function of t and y."""
         count = self._count
         times, values = self._even(event, count)
-        while count < FINEST and CROWDED * changes(values) > count:
+        while count < MOST_CROWDED and CROWDED * changes(values) > count:
             count *= 2
             times, values = self._even(event, count)
         i, budget = 0, REFINEMENTS

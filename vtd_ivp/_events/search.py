@@ -11,7 +11,8 @@ from math import nan
 
 import numpy as np
 
-from .._common import EPS, Array
+from .._common import Array
+from .._scales import EPS
 from .._scheme import chebyshev
 
 # After so many samples, nothing more is taken to hide, and a bracket is only halved. That ends

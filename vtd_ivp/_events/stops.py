@@ -7,14 +7,8 @@ from collections.abc import Sequence
 from math import copysign, inf, ulp
 
 from .._common import StepFailure
+from .._scales import FEW_ULPS, LARGEST, SMALLEST
 from .._step.stepper import Stepper
-
-# `fun` is called this many roundings away from a stop, so that a test such as
-# ``floor(10 * t)`` falls on the right side as well as ``t < 5`` and ``t <= 5`` do.
-MARGIN = 4
-NEAR_ZERO = 1e-270  # its roundings are still normal numbers
-# An infinite span ends here, where h times a Jacobian is still a number.
-LAST_TIME = 1e280
 
 
 def after(t: float, bound: float, tstops: Sequence[float]) -> float:
@@ -23,7 +17,8 @@ def after(t: float, bound: float, tstops: Sequence[float]) -> float:
 
 
 def _margin(t: float, direction: float) -> float:
-    return copysign(MARGIN * ulp(t or NEAR_ZERO), direction)
+    """Keep `fun` so far from a stop that ``floor(10 * t)`` falls on the right side of it."""
+    return copysign(FEW_ULPS * ulp(t or SMALLEST), direction)
 
 
 class Stop:
@@ -64,7 +59,7 @@ class Stops:
         """Begin at the stepper's time."""
         t0, direction = self._stepper.t, self._stepper.state.direction
         self.endless = abs(bound) == inf
-        self.bound = bound = copysign(LAST_TIME, bound) if self.endless else bound
+        self.bound = bound = copysign(LARGEST, bound) if self.endless else bound
         last = Stop(bound, bound, bound, False)
         self._ahead: list[Stop] = [last]  # the nearest last
         self._behind = self._after = t0

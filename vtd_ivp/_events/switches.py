@@ -8,12 +8,12 @@ But a limiter or a fine staircase has thousands that do no harm, so those get a 
 from __future__ import annotations
 
 from .._budget import SHARE, Budget
-from .._common import EPS
+from .._scales import EPS, NEGLIGIBLE
 from .._step.stepper import Stepper
 from .._trace import recording
 from .._trace.trace import Trace
 from .bounds import Bounds
-from .locator import PLACED, ROUGHLY
+from .locator import ROUGHLY
 from .search import Source, search
 
 # Steps may end at this many switches that seem harmless, and at one more for each so many steps.
@@ -37,7 +37,7 @@ class Switches(Source):
     def __init__(self, stepper: Stepper, trace: Trace, every: bool) -> None:
         self._stepper, self._trace, self._every = stepper, trace, every
         self._machine, self._budget = trace.archive.engine.Machine(), Budget(ALLOWANCE)
-        self._precision = max(PLACED * stepper.problem.tolerance.tightest, EPS)
+        self._precision = max(NEGLIGIBLE * stepper.problem.tolerance.tightest, EPS)
         self._bounds: Bounds | None = None
         self._version = -1
 
@@ -122,7 +122,7 @@ class Switches(Source):
         self.low, self.high = low, high
         if not (self._every or self.jump):
             defect = stepper.corrector.defect((high - stepper.t) / stepper.polynomial.h + share / 2)
-            if defect <= max(usual_defect(stepper), 1.0) or defect * share <= PLACED:
+            if defect <= max(usual_defect(stepper), 1.0) or defect * share <= NEGLIGIBLE:
                 return False
         assert self._bounds is not None
         self._budget.refill()

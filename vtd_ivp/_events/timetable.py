@@ -6,8 +6,9 @@ from __future__ import annotations
 from bisect import bisect_right
 from math import inf, nan
 
-from .._common import EPS, Array
+from .._common import Array
 from .._problem.state import RunState
+from .._scales import EPS, FEW_ULPS, MANY_ULPS, MAX_ITERATIONS
 from .._trace.recording import Recording
 from .._trace.tape.derive import Derivation
 from .._trace.tape.enclose import Enclosure
@@ -28,15 +29,9 @@ from .._trace.tape.operations import (
 from .._trace.tape.switches import Switch, find_switches
 from .._trace.tape.tape import Tape
 from .search import Source, search
-from .stops import MARGIN
 
-# At zero, roundings of the time are those of this share of the span, so that powers of them do not
-# underflow.
-NEAR_ZERO = 1e-20
-NEWTON_STEPS = 6
-# A comparison that is decided by rounding errors of this size, this often in a row, is left to the
-# error control.
-NOISE, FLICKERS = 1e-14, 3
+# A comparison that is decided by rounding this often in a row is left to the error control.
+FLICKERS = 3
 # Steps follow the knots of a long table once they fail on so few of them. Each time that this
 # happens again within three times as many, they do so for twice as long.
 FEW_KNOTS = 12
@@ -123,11 +118,11 @@ class Timetable(Source):
         ]
         self._lives: list[int] = tape.needed([watch.live for watch in watches])
         self._point: Point = point_with(tape, p)
-        self._rough: Point = point_with(tape, p, NOISE)
+        self._rough: Point = point_with(tape, p, MANY_ULPS * EPS)
         self._point.run(self._lives, 0.0)
         self._enclosure = Enclosure(tape, self._point.values)
         self._direction: float = state.direction
-        self._least: float = NEAR_ZERO * state.span
+        self._least: float = EPS * state.span  # so that no power of a margin at zero underflows
 
     def next_change(self, start: float, end: float) -> Entry | None:
         """Return the first change from `start` on, if one begins before `end`."""
@@ -166,7 +161,7 @@ class Timetable(Source):
         return (time - other) * self._direction > 0
 
     def _margin(self, time: float) -> float:
-        return self._direction * MARGIN * EPS * max(abs(time), self._least)
+        return self._direction * FEW_ULPS * EPS * max(abs(time), self._least)
 
     def _at(self, watch: Watch, time: float) -> float:
         self._point.run(watch.plan, time)
@@ -230,7 +225,7 @@ class Timetable(Source):
 
     def _newton(self, time: float, low: float, high: float) -> float:
         watch, values, level = self._watch, self._point.values, nan
-        for _ in range(NEWTON_STEPS):
+        for _ in range(MAX_ITERATIONS):
             self._point.run(watch.slopes, time)
             if level != level:
                 level = self._level(watch, values[watch.slope_a] * self._direction > 0)

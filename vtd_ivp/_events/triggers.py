@@ -7,21 +7,18 @@ from math import inf, nan, ulp
 
 import numpy as np
 
-from .._common import EPS, Array, StepFailure
+from .._common import Array, StepFailure
 from .._problem.problem import Problem
+from .._scales import EPS, FINEST, GROSS, RESOLVED
 from .agenda import Order
 from .roots import Root
 from .samples import Grid
 from .search import sign
 
-# A state is on the surface if so many roundings of it could put it there.
-ROUNDINGS = 1000.0
-# An algebraic variable that is corrected by up to so many tolerances has not jumped.
-CORRECTED = 10.0
-# The way off the surface is sought at these shares of the step, each so many times nearer.
-FIRST_LOOK, NEARER, LOOKS = 1 / 16, 4.0, 24
+# The way off the surface is sought at this share of the step, and then ever nearer by this factor.
+FIRST_LOOK, NEARER = 1 / 16, 4.0
 # Resets pile up if so many of one come within this share of the time since the start.
-PILES = ((3, 1e-12), (1000, 1e-5))
+PILES = ((3, FINEST), (1000, 1e-5))
 
 
 def piled_up(order: Order, t: float) -> StepFailure:
@@ -91,16 +88,16 @@ class Trigger(Root):
         It was `given` before its algebraic variables were found anew.
         """
         problem, value = self._problem, self._value(t, y)
-        move, band = ROUNDINGS * EPS * abs(y), 2 * abs(overshoot)
-        if problem.mass.singular:
+        move, band = RESOLVED * EPS * abs(y), 2 * abs(overshoot)
+        if problem.mass.singular:  # a variable that is merely corrected has not jumped
             parts, change = problem.rhs.inward(y), problem.rhs.inward(given - y)
             scale = problem.tolerance.scale(parts, parts)
-            back = problem.rhs.outward(np.clip(change, -CORRECTED * scale, CORRECTED * scale))
+            back = problem.rhs.outward(np.clip(change, -GROSS * scale, GROSS * scale))
             band += abs(self.evaluate(t, y + back) - value)
             move = move + abs(problem.rhs.outward(scale))
         move *= np.sin(np.arange(1.0, len(y) + 1) ** 2)
         # The smaller of both sides, since the function may jump here.
-        for later, way in ((ROUNDINGS * ulp(t), 0 * move), (0.0, move)):
+        for later, way in ((RESOLVED * ulp(t), 0 * move), (0.0, move)):
             ahead, behind = self.evaluate(t + later, y + way), self.evaluate(t - later, y - way)
             band += min(abs(ahead - value), abs(behind - value))
         self._band = band if abs(value) <= band < inf else 0.0 if value == 0 else -1.0
@@ -134,11 +131,11 @@ class Trigger(Root):
         """Return a time at which the state has left the surface, on the side that it went to."""
         times, values = grid.sample(self)
         start, h = times[0], times[-1] - times[0]
-        band = self._band + ROUNDINGS * EPS * max([abs(value) for value in values])
+        band = self._band + RESOLVED * EPS * max([abs(value) for value in values])
         if self._heading != self._heading:
             self._heading, share = self._slope(grid, values[0], band), FIRST_LOOK
             # It may be back before the first sample.
-            for _ in range(LOOKS if self._heading else 0):
+            while self._heading and share > EPS:
                 if self._heading * grid.value(self, start + share * h) > band:
                     return start + share * h
                 share /= NEARER
@@ -153,7 +150,7 @@ class Trigger(Root):
         """Return the sign of the change along the tangent at the start, on which none turns."""
         step, share = grid.step, FIRST_LOOK * FIRST_LOOK
         y, slope = step.outward(step.dense[-2]), step.slope(0.0)
-        while share < ROUNDINGS:
+        while share < RESOLVED:
             move = share * (step.end - step.start)
             change = 4 * self.evaluate(step.start + move, y + move * slope) - 3 * value
             change -= self.evaluate(step.start + 2 * move, y + 2 * move * slope)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .layout import SMALL_WORK, WORTH_REORDERING
+from .ordering import HUB
 from .pattern import Pattern
 
 # Rough times in microseconds for one shift, fitted to grids in two and three dimensions. With a
@@ -28,8 +29,6 @@ SOLVES_PER_FACTORS = {False: 10, True: 25}
 WORTH_TRYING = 25
 # It begins with this share of a factorisation as its credit, and saves up no more than one.
 CREDIT = 0.5
-# Rows with this many times the mean number of entries are eliminated last, and cause no fill.
-HUB = 10
 
 
 def widest_front(patterns: Sequence[Pattern]) -> int:
@@ -43,7 +42,7 @@ def widest_front(patterns: Sequence[Pattern]) -> int:
     coupled = np.diff(graph.indptr) > (graph.diagonal() != 0)  # unlike a Dirichlet row
     graph = (graph + graph.T).tocsr()
     degrees = np.diff(graph.indptr)
-    usual = degrees <= HUB * degrees.mean()
+    usual = degrees <= HUB * degrees.mean()  # the others are eliminated last, and cause no fill
     kept = usual & coupled
     if not kept.any():
         return 1

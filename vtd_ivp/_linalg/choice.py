@@ -15,8 +15,6 @@ from .ordering import by_counts, minimum_degree
 from .pattern import Pattern
 from .workers import Solve
 
-# A band stays one unless it has this many times the entries of the matrix.
-FULL_BAND = 2
 # A better order would not repay its search below this many multiplications.
 WORTH_ORDERING = 2000
 # Diagonal pivots are taken if they leave this share of a band's or a full matrix's operations.
@@ -77,9 +75,9 @@ def choose_layout(patterns: Sequence[Pattern], constraints: Array = NONE) -> Lay
 
 def _analyse(patterns: Sequence[Pattern], constraints: Array) -> Any:
     """Return the fill of factors with diagonal pivots, or None if a band or pivoting is better."""
-    n, entries = patterns[0].n, max(pattern.size for pattern in patterns)
+    n = patterns[0].n
     band = BandLayout(patterns, np.arange(n))
-    if n * (band.width + 1) <= FULL_BAND * entries:
+    if band.is_full():
         return None
     fill = _compiled.kernel.Fill(patterns, by_counts(patterns), WORTH_ORDERING)
     if fill.operations > WORTH_ORDERING or len(constraints):

@@ -13,16 +13,15 @@ from scipy.linalg import solve_triangular
 
 from .._common import Array
 from .._ranks import Ranks
+from .._scales import EPS, MANY_ULPS
 from .layout import LinearSolverError
 from .pattern import Pattern, Product
 
 RESTART = 30
 # A cycle must bring the 2-norm of the residual down to this share.
 STAGNANT = 0.9
-# A vector is made orthogonal once more if so little of it is left,
+# A vector is made orthogonal once more if so little of it is left.
 CANCELLED = 0.1
-# and with this little it adds nothing.
-EXHAUSTED = 1e-14
 NOT_FINITE = "a product or the preconditioner is not finite"
 
 
@@ -126,7 +125,7 @@ class Gmres:
             column = turns[: j + 2, : j + 2] @ self._extend(basis, j, self._image(direction))
             top, below = column[j:]
             length = np.hypot(abs(top), abs(below))
-            if not length > EXHAUSTED * abs(column).max():
+            if not length > MANY_ULPS * EPS * abs(column).max():
                 raise LinearSolverError("the matrix or the preconditioner is singular")
             turn = np.array([[np.conj(top), np.conj(below)], [-below, top]]) / length
             turns[j : j + 2] = turn @ turns[j : j + 2]
@@ -157,7 +156,7 @@ class Gmres:
                 break
         if not np.isfinite(column).all():
             raise LinearSolverError(NOT_FINITE)
-        if norm <= EXHAUSTED * abs(column).max():
+        if norm <= MANY_ULPS * EPS * abs(column).max():
             column[-1], norm = 0, inf
         np.multiply(vector, 1 / norm, out=basis[j + 1])
         return column

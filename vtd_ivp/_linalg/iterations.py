@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._common import Array, StepFailure
+from .._scales import SLIGHT, SMALLEST
 from .blas import mix
 from .layout import LinearSolverError
 from .pattern import LayoutOutgrown
@@ -21,8 +22,8 @@ from .pattern import LayoutOutgrown
 if TYPE_CHECKING:
     from .krylov import KrylovLayout
 
-# The bound must fall to this share of the solution, or to this many tolerances,
-SHARE, FLOOR = 0.01, 0.03
+# The bound must fall to this share of the solution, or to a slight one of the tolerance,
+SHARE = 0.01
 # and in any case to this share of itself, or a slow drift would never be solved for.
 LEAST_FALL = 0.1
 MOST_ITERATIONS = 400
@@ -32,7 +33,7 @@ MOST_FAILURES = 25
 # this many times their residual over the size of their row, or for more if a solve shows that.
 ALGEBRAIC_GAIN = 1e4
 # A smaller tolerance belongs to a component at zero with `atol` = 0, and is no guide.
-VANISHING = 1e-150
+VANISHING = SMALLEST**0.5
 
 
 class KrylovSystems:
@@ -106,7 +107,7 @@ class KrylovSystems:
             iteration.preconditioner = preconditioner.fit(*plan.point, self._gamma)
         most = MOST_ITERATIONS if budget is None else int(min(budget.allowed, MOST_ITERATIONS))
         per_bound, count = self._moduli / abs(backward).max(axis=0), 0
-        bound = min(max(SHARE * first, FLOOR / self._gain), LEAST_FALL * first)
+        bound = min(max(SHARE * first, SLIGHT / self._gain), LEAST_FALL * first)
         iteration.start(right_sides, weights)
         while True:
             made = iteration.advance(bound * per_bound, most - count)
@@ -116,7 +117,7 @@ class KrylovSystems:
             solutions = iteration.solutions()
             size = norm(solutions, 1 / scale)
             self._gain = max(self._gain, size / first)
-            enough = max(SHARE * size, FLOOR) / self._gain
+            enough = max(SHARE * size, SLIGHT) / self._gain
             if not bound > 2 * enough:
                 break
             bound = enough

@@ -14,6 +14,7 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
 from .._common import Array, StepFailure
+from .._scales import LARGEST, SMALLEST
 from .blas import one_blas_thread
 from .pattern import Pattern
 from .shifted import ShiftedSystems
@@ -21,8 +22,8 @@ from .workers import Solve, Worker, run_all
 
 # Up to this many off-diagonals, band LU beat SuperLU on 2-D grids.
 NARROW_BAND = 64
-# A wider band still wins when it is nearly full: its storage over the number of entries.
-FULL_BAND = 3
+# A wider band still wins when it is nearly full: its places over the number of entries.
+FULL_BAND = 2
 # Below this many off-diagonals a reordering cannot gain enough to pay for itself.
 WORTH_REORDERING = 6
 # So does any band or full matrix whose LU takes no more multiplications than this.
@@ -36,7 +37,6 @@ PANEL_SIZE = 4
 LANES_WORK = 4000
 # but idle lanes take memory, which counts beyond this many entries unless the band is slim.
 LANES_SIZE, SLIM_HEIGHT = 1_000_000, 16
-LARGEST_EXPONENT = 1000  # of a row's scale, in powers of two
 
 
 class LinearSolverError(Exception):
@@ -120,7 +120,7 @@ class Storage(Layout):
         sizes = sum(abs(factor) * p.row_sums(abs(entries)) for p, factor, entries in parts)
         if not np.all(sizes):
             raise LinearSolverError("the matrix is singular")
-        scale = np.ldexp(1.0, -np.frexp(sizes)[1].clip(-LARGEST_EXPONENT, LARGEST_EXPONENT))
+        scale = np.ldexp(1.0, -np.frexp(np.clip(sizes, SMALLEST, LARGEST))[1])
         solve = self.factor(self.assemble(factors, [p.scale_rows(v, scale) for p, _, v in parts]))
         return lambda b, trans=False: solve(b, True) * scale if trans else solve(b * scale)
 
@@ -194,6 +194,10 @@ class BandLayout(Storage):
 
     def work(self) -> tuple[float, float]:
         return self.n * (self.lower + 1) * (self.upper + 1), self.size
+
+    def is_full(self) -> bool:
+        """Tell whether sparse factors would save too little."""
+        return self.n * (self.width + 1) <= FULL_BAND * max(p.size for p in self.patterns)
 
 
 class SparseLayout(Storage):
@@ -287,5 +291,5 @@ def pivoting_layout(patterns: Sequence[Pattern], fill: Any = None) -> Storage:
         order = reverse_cuthill_mckee(sparse.csr_matrix(graph), symmetric_mode=False)
         band = min(band, BandLayout(patterns, np.argsort(order)), key=lambda each: each.size)
     best = band if band.height < n else DenseLayout(patterns)
-    narrow = band.width <= NARROW_BAND or band.size <= FULL_BAND * entries
+    narrow = band.width <= NARROW_BAND or band.is_full()
     return best if narrow or best.work()[0] <= SMALL_WORK else SparseLayout(patterns, fill)

@@ -6,9 +6,10 @@ import mmap
 import os
 from math import inf
 
+from .._scales import SPARE_NUMBERS
+
 # Beside the factors: the Jacobian in use, the next one, and one that is being assembled.
 OTHER_MATRICES = 3
-ALWAYS_FITS = 2**26  # bytes
 
 
 def _physical_memory() -> float:
@@ -22,7 +23,7 @@ def require_dense_room(n: int, itemsize: int, stages: int) -> None:
     """Raise a MemoryError that names the remedies, unless a dense n x n Jacobian can be used."""
     size = n * n * itemsize * (stages + OTHER_MATRICES)
     try:
-        if size > ALWAYS_FITS:
+        if size > SPARE_NUMBERS * itemsize:
             if size > _physical_memory():
                 raise MemoryError
             mmap.mmap(-1, size).close()  # never touched, so this costs no time

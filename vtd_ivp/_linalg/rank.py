@@ -5,19 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.linalg import bicgstab
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
+from .._scales import EPS, LARGE_SYSTEM, MANY_ULPS, SQRT_EPS
 from .choice import choose_layout
 from .layout import LinearSolverError
 from .pattern import Pattern
 
-# An equilibrated matrix that magnifies a vector this much is singular to rounding.
-SINGULAR_GROWTH = 0.01 / EPS
-# From this size on an iterative solve is tried first: it settles finite element mass
-# matrices in a fraction of the time and memory of a factorisation.
-ITERATE_FROM = 500
 ITERATIONS = 75
-# Far below the share 1 / sqrt(n) that a random vector has outside a singular matrix's range.
-SOLVED = 1e-8
 
 
 def is_singular(pattern: Pattern, values: Array) -> bool:
@@ -32,12 +26,14 @@ def is_singular(pattern: Pattern, values: Array) -> bool:
         if np.count_nonzero(values) == n:
             return False
         probe = np.random.default_rng(0).standard_normal(n).astype(values.dtype)
-        if n >= ITERATE_FROM and not pattern.dense:
+        # Iterations settle finite element mass matrices for a fraction of the cost of factors.
+        if n >= LARGE_SYSTEM and not pattern.dense:
             matrix = pattern.matrix(values)
             left = probe
             for _ in range(2):  # each gains five digits, in every version of SciPy
                 left = left - matrix @ bicgstab(matrix, left, atol=0, maxiter=ITERATIONS)[0]
-            if np.linalg.norm(left) < SOLVED * np.linalg.norm(probe):
+            # A random vector has the share 1 / sqrt(n) outside a singular matrix's range.
+            if np.linalg.norm(left) < SQRT_EPS * np.linalg.norm(probe):
                 return False
         try:
             solve = choose_layout([pattern]).solver([1.0], [values])
@@ -48,4 +44,4 @@ def is_singular(pattern: Pattern, values: Array) -> bool:
         for _ in range(2):
             probe = solve(probe / abs(probe).max())
             growth = np.maximum(growth, abs(probe).max())
-        return not growth < SINGULAR_GROWTH
+        return not growth < 1 / (MANY_ULPS * EPS)

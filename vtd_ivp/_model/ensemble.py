@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult
 
 from .._common import Array
 from .._run.monitor import progress_bar
+from .._scales import SPARE_NUMBERS
 from .result import REACHED, derivatives_of, message_of, moments_of
 from .solver import Solver
 from .task import Task
@@ -19,8 +20,7 @@ from .task import Task
 # An executor gets about this many chunks for each core here, or at least so many in all, since it
 # may be a cluster. Each chunk records `fun` anew, so none is smaller than need be.
 CHUNKS_PER_CORE, FEWEST_CHUNKS = 4, 64
-LARGEST_CHUNK = 2000  # members,
-LARGEST_RESULT = 4_000_000  # and numbers
+LARGEST_CHUNK = 2000  # members
 # No more chunks than this are under way, so that their results do not pile up.
 UNDER_WAY = 512
 
@@ -76,7 +76,7 @@ def solve_chunk(
 
 def _slices(members: int, numbers: int) -> list[slice]:
     chunks = max(CHUNKS_PER_CORE * (os.cpu_count() or 1), FEWEST_CHUNKS)
-    size = max(min(-(-members // chunks), LARGEST_CHUNK, LARGEST_RESULT // max(numbers, 1)), 1)
+    size = max(min(-(-members // chunks), LARGEST_CHUNK, SPARE_NUMBERS // max(numbers, 1)), 1)
     return [slice(first, min(first + size, members)) for first in range(0, members, size)]
 
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from .._common import EPS, Array
+from .._common import Array
+from .._linalg.gmres import RESTART
+from .._scales import EPS, SQRT_EPS
 
-MOST_VECTORS = 30
 # A mode counts as undamped if it decays by less than this share of its turn.
 UNDAMPED = 1e-4
 
@@ -45,7 +46,7 @@ class Envelope:
         """Take a vector into the subspace, and tell whether it was new and there was room."""
         vector = vector / (abs(vector).max() or 1)
         rest = self.outside(vector)
-        if len(self._basis) >= MOST_VECTORS or not norm(rest) > EPS**0.5:
+        if len(self._basis) >= RESTART or not norm(rest) > SQRT_EPS:
             return False
         self._basis = np.vstack([self._basis, rest / norm(rest)])
         self._images = np.vstack([self._images, self._image(self._basis[-1])])

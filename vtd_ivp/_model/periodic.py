@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
+from .._scales import DIFFERENCE_ERROR, EPS, MANY_ULPS, NEGLIGIBLE
 from .envelope import UNDAMPED, Envelope, Leap
 from .search import NotFound, Search
 
@@ -35,7 +36,7 @@ ENDLESS = 4
 HUGE = 1e100
 # For derivatives, a mode that decays by less than this in a period is conserved; the second holds
 # for differences.
-CONSERVED = {True: 1e-10, False: 1e-7}
+CONSERVED = {True: 1e-10, False: DIFFERENCE_ERROR}
 
 
 def _across(way: Array, error: Array) -> float:
@@ -47,8 +48,8 @@ class Periodic:
 
     def __init__(self, search: Search) -> None:
         self._search, self._dtype = search, search.y.dtype
-        self._rtol = max(float(search.rtol.min(initial=1)), 100 * EPS)
-        self._farthest = 1e-3 * self._rtol / EPS  # periods, in which rounding moves no total
+        self._rtol = max(float(search.rtol.min(initial=1)), MANY_ULPS * EPS)
+        self._farthest = NEGLIGIBLE * self._rtol / EPS  # periods, in which rounding moves no total
         self._nudge = 0.1 * search.settings.tolerance.tightest**0.5 / self._rtol
         self._rows, self._runs, self._fired = search.y[None], 0, [0]
         agenda = search.setup().agenda

@@ -12,21 +12,18 @@ import numpy as np
 
 from .._common import Array, quiet
 from .._run.run import Run
+from .._scales import CBRT_EPS, NOTICEABLE, SLIGHT
 from .._sensitivity.columns import irregular
 from .driver import Driver
 from .search import NotFound, Search
 
 # The time grows by this factor in a window, or after one in which the state has rested, by this.
 GROWTH, RESTING_GROWTH = 10.0, 1000.0
-STILL = 0.1  # of the tolerance
-# The horizon is where rounding could have moved a conserved total by this share of the tolerance.
-DRIFT = 0.01
 MOST_TIME, MOST_WINDOWS = 1e60, 200
 WINDOW_STEPS = 1000
 # A component oscillates if it covers its range so often. It must die out within the windows that
 # are left, as judged by so many.
 SWINGS, PATIENCE = 4.0, 4
-NUDGE = 1e-6
 
 
 class Rest:
@@ -61,7 +58,7 @@ class Rest:
         rows, stops = driver.states.rows(), run.integrator.events.stops
         search.y, self._end, self._windows = rows[-1], GROWTH * t, self._windows + 1
         ranges = abs(rows - search.y).max(axis=0) / search.scale(search.y)
-        if ranges.max() <= STILL:
+        if ranges.max() <= NOTICEABLE:
             horizon, self._longest = self._horizon(t), inf
             if self._windows > 1 and t >= horizon and stops.time == stops.bound:
                 return True
@@ -91,7 +88,7 @@ class Rest:
         with quiet():
             terms, answer = (
                 np.nan_to_num(np.max([abs(rhs(t, y + each * move) - load) for each in shares], 0))
-                for move in (NUDGE * sizes, np.copysign(scale, sizes))
+                for move in (CBRT_EPS * sizes, np.copysign(scale, sizes))
             )
             if rhs.floor is not None:
                 load[rhs.floor.declared & (y <= 0) & (load < 0)] = 0
@@ -99,7 +96,8 @@ class Rest:
             # A change within the tolerance must be able to stop each component, unless it fades.
             if ((abs(load) > answer) & (self._pushes >= before) & (room > 0)).any():
                 return inf
-            times = DRIFT * room / (problem.state.precision * terms / NUDGE)
+            # The horizon is where rounding could have moved a conserved total slightly.
+            times = SLIGHT * room / (problem.state.precision * terms / CBRT_EPS)
         return float(np.min(times[times > 0], initial=MOST_TIME**0.5))
 
     def _require_decay(self, rows: Array, ranges: Array, t: float, left: int) -> None:
@@ -112,5 +110,5 @@ class Rest:
         self._swings.append(swing)
         if len(self._swings) > PATIENCE:
             rate = log(self._swings[-1 - PATIENCE] / swing) / PATIENCE
-            if rate * left < log(ranges[worst] / STILL):
+            if rate * left < log(ranges[worst] / NOTICEABLE):
                 raise NotFound(f"Component {worst} still oscillates at t = {t:.3g}.")

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import OdeSolution
 from scipy.optimize import OptimizeResult
 
-from .._common import StepFailure
+from .._common import StepFailure, stopped
 from .._output.solution import VTDSolution, resting
 from .solver import Outcome
 from .task import Task
@@ -23,7 +23,7 @@ def message_of(outcome: Outcome) -> str:
     if error is None:
         return TERMINATED if outcome.driver.terminated() else REACHED
     reason = error if isinstance(error, StepFailure) else f"{type(error).__name__}: {error}"
-    return f"Stopped at t = {float(outcome.t)!r}. {reason}"
+    return stopped(outcome.t, reason)
 
 
 def result_of(task: Task, outcome: Outcome) -> OptimizeResult:

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, StepFailure, warn
+from .._scales import FINEST, NEGLIGIBLE
 from .._setup.setup import Setup
 from .._stats import Stats
 from .result import message_of
 from .solver import Outcome, Solver
 from .task import SteadyState, Task
 
-# The errors of many steps add up in the limit, so the runs are this much tighter, down to this.
-TIGHTER, TIGHTEST = 1e-3, 1e-12
 COUNTERS = tuple(name for name, value in Stats().as_dict().items() if type(value) is int)
 
 
@@ -36,7 +35,8 @@ class Search:
         if given.mesh is not None:
             raise ValueError("`steady_state` is not supported with `fixed_step` or `mesh`.")
         self.rtol, self.atol = given.tolerance.rtol, given.tolerance.atol
-        gain = np.clip(TIGHTEST / self.rtol, TIGHTER, 1)
+        # The errors of many steps add up in the limit, so the runs are tighter.
+        gain = np.clip(FINEST / self.rtol, NEGLIGIBLE, 1)
         tight = {"rtol": _plain(gain * self.rtol), "atol": _plain(gain * self.atol)}
         settings = solver.settings(task, options | tight)
         limits = settings.limits._replace(first_step=None)

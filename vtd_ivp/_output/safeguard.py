@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from .._common import EPS, Array, Interval, quiet, warn
+from .._common import Array, Interval, quiet, warn
 from .._problem.problem import Problem
+from .._scales import EPS, MANY_ULPS, SQRT_EPS
 from .._scheme import chebyshev
 
 # A correction taken from the equation is harmful if h M^-1 J magnifies it by more than this
 # many times the degree: it then consists of stiff components, multiplied by h |J|.
 STIFF = 2.0
-PROBE = 1e-7
-# A correction below this many roundings of the state does no harm.
-HARMLESS = 64
-# One that exceeds the second this many times shows that the steps diverge.
+# A correction that exceeds the second this many times shows that the steps diverge.
 DIVERGING = 2.0
 
 
@@ -39,7 +37,7 @@ class Safeguard:
     def harms(self, level: int, nodes: Array, amount: Array, from_equation: bool) -> bool:
         """Tell whether a correction must be left out, and warn if it may do harm."""
         size = float(abs(amount).max()) * chebyshev.height(nodes)
-        if size <= HARMLESS * EPS * float(abs(self._y).max()):
+        if size <= MANY_ULPS * EPS * float(abs(self._y).max()):
             return False
         if not size <= self._first or (
             from_equation and self._stiffness(amount) > STIFF * len(nodes)
@@ -59,7 +57,7 @@ class Safeguard:
     def _stiffness(self, amount: Array) -> float:
         problem, y, t = self._problem, self._y, self._step.time(1)
         with quiet():
-            direction, move = amount / abs(amount).max(), PROBE * (abs(y).max() or 1)
+            direction, move = amount / abs(amount).max(), SQRT_EPS * (abs(y).max() or 1)
             moved = y + move * direction
         if problem.affine is None:
             values = problem.rhs(t, moved), problem.rhs(t, y)

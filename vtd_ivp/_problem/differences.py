@@ -8,22 +8,17 @@ import numpy as np
 
 from .._common import Array, quiet
 from .._linalg.pattern import Pattern
+from .._scales import RESOLVED, SPARE_NUMBERS, WIDE_STEP
 from .._scheme.arithmetic import Arithmetic
 from .jacobian import Jacobian
 from .rhs import RightHandSide
 from .sparsity import find_pattern
 from .tolerance import Tolerance
 
-# A difference has three digits if it is this many roundings of the terms in its equation.
-RESOLVED = 1e3
 # Where differences are lost in rounding, up to so many increments are tried, each RESOLVED times
 # the last. An entry takes the first that the next one bears out to this share.
 MAX_LEVELS = 9
 AGREEMENT = 0.05
-# A vectorized `fun` gets all groups at once up to this many numbers.
-LARGEST_BATCH = 4_000_000
-# Relative size of the moves that reveal which entries exist.
-PROBE = 1e-4
 
 
 def _outward(steps: Array, y: Array) -> Array:
@@ -74,7 +69,7 @@ class DifferencedJacobian(Jacobian):
     def _quotients(self, t: Any, y: Array, base: Array, steps: Array) -> Array:
         rhs, pattern = self.rhs, self.pattern
         groups, count = pattern.groups, pattern.group_count
-        batch = max(LARGEST_BATCH // rhs.n, 1)
+        batch = max(SPARE_NUMBERS // rhs.n, 1)
         entries = np.empty(pattern.size, dtype=y.dtype)
         with quiet():
             moved = y + steps
@@ -117,7 +112,7 @@ class DifferencedJacobian(Jacobian):
         # Off the given state, whose zeros and symmetries hide entries, and towards zero, where a
         # fraction stays in its range.
         with quiet():
-            steps = PROBE * np.random.default_rng(0).uniform(0.5, 1, len(y))
+            steps = WIDE_STEP * np.random.default_rng(0).uniform(0.5, 1, len(y))
             steps *= self._tolerance.typical(y)
             steps = np.where((abs(y) > 2 * steps) & (y.real > 0), -steps, steps)
             state, moved = y + steps, y + 2 * steps

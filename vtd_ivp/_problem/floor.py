@@ -15,10 +15,8 @@ from collections.abc import Callable
 import numpy as np
 
 from .._common import Array, quiet
+from .._scales import DIFFERENCE_ERROR
 from .._stats import Stats
-
-# A component closer below zero than this share of its `atol` is not worth a second call.
-NEGLIGIBLE = 1e-7
 
 
 class Floor:
@@ -26,7 +24,7 @@ class Floor:
 
     def __init__(self, declared: Array, held: Array, atol: Array) -> None:
         self.declared, self.held = declared, held
-        self.negligible = NEGLIGIBLE * np.minimum(atol, 1)
+        self.negligible = DIFFERENCE_ERROR * np.minimum(atol, 1)  # is not worth a second call
 
     def clipped(self, y: Array) -> Array:
         """Return the nearest state that `fun` may see."""

@@ -13,8 +13,8 @@ from math import ulp
 
 import numpy as np
 
-from .._common import EPS, Array, quiet
-from .differences import PROBE
+from .._common import Array, quiet
+from .._scales import EPS, WIDE_STEP
 from .problem import Problem
 
 SAMPLES, DEGREE = 8, 4
@@ -30,7 +30,7 @@ ROUGHEST = 0.1
 
 def spacing(problem: Problem, y: Array) -> Array:
     """Return moves that `fun` should feel well above its rounding."""
-    return (PROBE if problem.state.levels else SPACING) * problem.tolerance.typical(y)
+    return (WIDE_STEP if problem.state.levels else SPACING) * problem.tolerance.typical(y)
 
 
 def _scatter(problem: Problem, count: int) -> Array:

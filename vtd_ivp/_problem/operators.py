@@ -10,7 +10,7 @@ import numpy as np
 from .._common import Array, quiet
 from .._linalg.opaque import Opaque, row_sizes
 from .._linalg.pattern import Product
-from .differences import RESOLVED
+from .._scales import RESOLVED
 from .jacobian import Jacobian
 from .mass import Mass
 from .matrices import check_shape, is_operator, read_matrix

@@ -12,6 +12,7 @@ from .._linalg.choice import choose_layout
 from .._linalg.layout import Layout, LinearSolverError
 from .._linalg.pattern import Pattern
 from .._linalg.workers import Solve
+from .._scales import FEW_ULPS
 from .._scheme.arithmetic import DOUBLE, Arithmetic
 from .._stats import Stats
 from .affine import AffineRHS
@@ -21,8 +22,6 @@ from .rhs import RightHandSide
 from .state import RunState
 from .tolerance import Tolerance
 
-# An inexact solve with M is repeated on its residual until that is down to this many roundings.
-REFINED = 4
 ZERO, ONE = np.array(0.0), np.array(1.0)  # which ufuncs take faster than floats
 
 
@@ -98,7 +97,8 @@ class Problem(NamedTuple):
             return self.rhs.ranks.max(abs(values).max())
 
         before = size(solution)
-        while before > REFINED * self.arithmetic.eps * size(solution):
+        # An inexact solve is repeated on its residual until that is down to rounding.
+        while before > FEW_ULPS * self.arithmetic.eps * size(solution):
             update = self.arithmetic.correction(solve, vector - self.mass.times(solution))
             if not size(update) < before / 2:
                 break

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
 from .._linalg.pattern import Pattern
-from .differences import MAX_LEVELS, PROBE, DifferencedJacobian
+from .._scales import EPS, MANY_ULPS, WIDE_STEP
+from .differences import AGREEMENT, MAX_LEVELS, DifferencedJacobian
 from .problem import Problem
 from .sparsity import find_pattern
 
-# A response this far from the Jacobian's promise, and beyond so many roundings, is a mismatch.
-MISMATCH = 0.05
-ROUNDINGS = 10
 # A guessed pattern is given up after it has been widened this often, or before the run would
 # fail, if the dense one has at most this many equations.
 WIDENINGS = 8
@@ -61,10 +59,10 @@ class Review:
     def _moves(self, y: Array) -> list[Array]:
         """Return a move of all components, and one of those that it would drown."""
         with quiet():
-            move = PROBE * self._problem.tolerance.typical(y)
+            move = WIDE_STEP * self._problem.tolerance.typical(y)
             move *= np.random.default_rng(self._fruitless).uniform(0.5, 1, len(y))
             move = np.where((2 * move < abs(y)) == (y.real < 0), move, -move)
-            small = abs(move) < MISMATCH * abs(move).max()
+            small = abs(move) < AGREEMENT * abs(move).max()
         return [move, move * small] if small.any() else [move]
 
     def give_up(self) -> bool:
@@ -83,5 +81,5 @@ class Review:
         matrix = self._problem.jacobian.pattern.matrix(entries)
         with quiet():
             sizes, miss = abs(matrix), abs(response - base - matrix @ move)
-            noise = ROUNDINGS * EPS * (abs(base) + sizes @ abs(y))
-            return not (miss <= MISMATCH * (sizes @ abs(move)) + noise).all()
+            noise = MANY_ULPS * EPS * (abs(base) + sizes @ abs(y))
+            return not (miss <= AGREEMENT * (sizes @ abs(move)) + noise).all()

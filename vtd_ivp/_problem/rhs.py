@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._common import EPS, Array, Interval
+from .._common import Array, Interval
 from .._ranks import ALONE
+from .._scales import EPS
 from .._stats import Stats
 from .floor import Floor
 from .matrices import check_shape, numbers

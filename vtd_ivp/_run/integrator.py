@@ -18,8 +18,9 @@ from .._events.events import Events
 from .._events.rebound import second_leap
 from .._events.restart import JUMP, KINK, MOVE, SHIFT, START, Restart
 from .._linalg.pattern import LayoutOutgrown
+from .._scales import SMALLEST
 from .._sensitivity.tangents import Tangents
-from .._settings import SMALLEST_STEP, Limits
+from .._settings import Limits
 from .._step.diagnosis import STREAK, Diagnosis
 from .._step.newton import Trouble
 from .._step.stepper import Stepper
@@ -248,11 +249,12 @@ class Integrator:
         if self._diagnosis is not None and self._diagnosis.mend(trouble, self._streak):
             self.events.post(Restart(SHIFT))
             return
-        tangents = self.tangents
-        if self.events.holds is not None and tangents is not None and tangents.limiting:
-            if not stepper.fresh and self.events.hold(tangents.spent()):
-                return  # the slope of a tank that has run empty may be infinite
-            if self._singular and trouble is None and self.events.approach(end):
+        tangents, holds = self.tangents, self.events.holds
+        if holds is not None and tangents is not None and tangents.limiting:
+            if not stepper.fresh and holds.choose(tangents.spent()):
+                self.events.switch_holds()  # the slope of a tank that has run empty may be infinite
+                return
+            if self._singular and trouble is None and self.events.approach(holds, end):
                 return
         suspicious = again or (trouble is None and controller.error > SUSPICIOUS_ERROR)
         if suspicious and self.events.explain(end, self._singular and trouble is Trouble.DIVERGED):
@@ -304,9 +306,9 @@ class Integrator:
             if stepper.state.steps == 0 and controller.size == controller.max_step:
                 return True  # SciPy's solvers make one step before they give up
             raise StepFailure(f"{OdeSolver.TOO_SMALL_STEP} Raise `max_step`.")
-        if controller.size >= max(spacing / 2, SMALLEST_STEP):
+        if controller.size >= max(spacing / 2, SMALLEST):
             return True
-        solvable = self._trouble in (None, Trouble.DIVERGED) and spacing > SMALLEST_STEP
+        solvable = self._trouble in (None, Trouble.DIVERGED) and spacing > SMALLEST
         y: Any = self._bridge(stepper, end) if solvable and self._bridge is not None else None
         if self.tangents is not None and (y is not None or self.tangents.limiting):
             raise StepFailure("The sensitivities cannot follow a change as fast as the one here.")

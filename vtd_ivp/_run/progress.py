@@ -10,6 +10,8 @@ from scipy.integrate import OdeSolver
 
 from .._common import StepFailure, quiet, warn
 from .._control.controller import Controller
+from .._scales import SLIGHT
+from .._settings import ENDLESS
 from .._step.newton import Trouble
 from .._step.stepper import Stepper
 
@@ -28,13 +30,11 @@ PROGRESS, SETBACKS = 1e-5, 1000
 # If they move the state by less than the tolerance, it is chattering on a switch, or creeping on a
 # wrong Jacobian. They must then cover this share.
 PROGRESS_AT_REST = 1e-2
-# A run that only `t_span` can end is hopeless if it needs this many more steps, at the pace of so
-# many.
-HOPELESS, PACED = 1e9, 100_000
+# A run that only `t_span` can end is hopeless if it would be endless at the pace of so many steps.
+PACED = 100_000
 RESTART = 10  # steps, which is about what one costs
-# An odd k gets a warning after so many steps in which it rings, with an estimate above LIMITING,
-# and a look at its headway after so many.
-RINGING, HOPELESS_RINGING, LIMITING = 100, 5000, 0.02
+# An odd k gets a warning after so many steps in which it rings.
+RINGING = 100
 
 
 def explain(stepper: Stepper, cause: Trouble | None, detail: str) -> str:
@@ -117,17 +117,14 @@ class Progress:
         left = abs(self._bound - stepper.t)
         if self.open_ended:
             return
-        if (
-            left > HOPELESS * controller.max_step > HOPELESS * controller.resolution()
-            and left < inf
-        ):
+        if left > ENDLESS * controller.max_step > ENDLESS * controller.resolution() and left < inf:
             self._give_up(
                 f"`max_step` leaves {left / controller.max_step:.0e} steps to go. Raise it"
             )
         elif self._paced + RESTART * self._restarts >= PACED:
-            if left * self._paced > HOPELESS * abs(stepper.t - self._paced_at):
+            if left * self._paced > ENDLESS * abs(stepper.t - self._paced_at):
                 self._give_up(
-                    f"it would take over {HOPELESS:.0e} more steps at its pace. Shorten `t_span`, "
+                    f"it would take over {ENDLESS:.0e} more steps at its pace. Shorten `t_span`, "
                     "average out what is fast, or give `max_steps` to go on all the same"
                 )
             self._paced, self._restarts, self._paced_at = 0, 0, stepper.t
@@ -161,7 +158,7 @@ class Progress:
             scale = stepper.polynomial.tolerances()
             last, before = abs(record[[-3, -4], np.argmax(abs(record[-3]) / scale)])
         # A smooth solution's series decays. An undamped stiff mode sits in its last term.
-        if self._controller.error <= LIMITING or last <= before / 2:
+        if self._controller.error <= SLIGHT or last <= before / 2:
             self._ringing, self._ringing_at = 0, t
             return
         self._ringing += RINGING // 4
@@ -170,7 +167,7 @@ class Progress:
         if self._ringing >= RINGING and not self._warned:
             self._warned = True
             warn(f"The steps have stalled near t = {t:.6g} because {cause}.")
-        if self._ringing >= HOPELESS_RINGING:
+        if self._ringing >= SETBACKS:
             if self._stuck(self._ringing_at, PROGRESS):
                 self._give_up(cause)
             self._ringing, self._ringing_at = 0, t

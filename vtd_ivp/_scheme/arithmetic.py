@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._common import EPS, Array
+from .._common import Array
+from .._scales import EPS
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from math import comb
 import numpy as np
 from numpy.polynomial.chebyshev import chebroots, chebtrim
 
-from .._common import EPS, Array
+from .._common import Array
+from .._scales import EPS
 
 MAXIMUM_GRID = 201
 

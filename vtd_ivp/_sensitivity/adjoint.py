@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from .._common import EPS, Array
+from .._common import Array
 from .._engine.backend import quick_retracer
 from .._engine.interface import Follower, Retracer
 from .._engine.retracer import ArrayRetracer
+from .._scales import EPS, MANY_ULPS
 from .._step.stepper import Stepper
 from .journal import Journal, Page
 from .maps import Carried, Map
 
 # The iterations of all steps together may leave this share of `rtol`.
 SHARE = 0.5
-ROUNDINGS = 100.0  # but no fewer in each
 # A step on which it fails is halved, this many times at most.
 HALVINGS = 12
 
@@ -53,7 +53,7 @@ class Adjoint:
         """
         state, count = self._stepper.state, len(times)
         rtol = self._stepper.problem.tolerance.tightest
-        self._share: float = max(SHARE * rtol / len(journal.entries), ROUNDINGS * EPS)
+        self._share: float = max(SHARE * rtol / len(journal.entries), MANY_ULPS * EPS)
         self._moments: list[float] = times.tolist()
         self._slow: Retracer | None = None
         self._follow()

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._common import Array, quiet
 from .._problem.problem import Problem
+from .._scales import CBRT_EPS, SQRT_EPS
 from .._trace.companions import Companion
 from .columns import sizes_of
-from .quotients import SPREAD
 from .slopes import Side
 
-# The function is asked at this share of the last step to each side, and so many times further.
-HAIR, WIDER = 1e-8, 100.0
+# The function is asked a hair to each side, and so many times further.
+WIDER = 100.0
 
 
 def gradient_of_jump(
@@ -39,7 +39,7 @@ def gradient_of_jump(
             low, high = (middle, high) if value(middle, at) * side > 0 else (low, middle)
         return high
 
-    hair = HAIR * abs(h) + WIDER**2 * ulp(point.t)
+    hair = SQRT_EPS * abs(h) + WIDER**2 * ulp(point.t)
     with quiet():
         side, after = value(-hair), value(hair)
         if not side * after <= 0 or abs(after - side) <= abs(value(WIDER * hair) - after):
@@ -48,7 +48,7 @@ def gradient_of_jump(
         sizes = np.append(problem.tolerance.typical(point.y), sizes_of(function.p))
         gradient, base = np.zeros(1 + n + len(wrt)), place(inputs)
         for column, index in enumerate([*range(n), *(n + j for j in wrt)], 1):
-            for step in SPREAD * sizes[index] / WIDER ** np.arange(3):
+            for step in CBRT_EPS * sizes[index] / WIDER ** np.arange(3):
                 ends = [place(inputs + np.eye(1, len(inputs), index)[0] * s) for s in (step, -step)]
                 if not np.isnan(ends).all():
                     break

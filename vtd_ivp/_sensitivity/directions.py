@@ -9,18 +9,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._common import EPS, Array, quiet, warn
+from .._common import Array, quiet, warn
 from .._problem.problem import Problem
+from .._scales import CBRT_EPS, EPS, SQRT_EPS
 from .._trace import recording
 from .._trace.companions import Companion
 from .._trace.trace import Trace
 from .columns import Columns, irregular, sizes_of, units
-from .quotients import JUMPS, OTHER, SPREAD, STEEP, WIDEST, best_step, quotient
+from .quotients import JUMPS, OTHER, STEEP, WIDEST, best_step, quotient
 
 # Differences move some component by at least this share of the largest.
 LEAST_SPREAD = 1e-9
-# A function may bend by this share of its terms before that is taken for a switch.
-CURVED = 1e-8
 # The steps of differences for a whole matrix are tuned after so many uses.
 RETUNE = 100
 # A matrix of derivatives with more entries is kept sparse.
@@ -156,14 +155,16 @@ class Directions:
 
     def noise(self, t: float, y: Array, base: Array) -> Array:
         """Return by how much a smooth `fun` may bend over the steps of differences."""
-        move = SPREAD * self.problem.tolerance.typical(y) * (1.5 + irregular(len(y)) / 2)
+        move = CBRT_EPS * self.problem.tolerance.typical(y) * (1.5 + irregular(len(y)) / 2)
         with quiet():
-            terms = np.nan_to_num(abs(self.call(t, y + move) - base), posinf=0) / SPREAD + abs(base)
-            return max(CURVED, 10 * self.problem.state.precision) * terms + self._noise
+            terms = np.nan_to_num(abs(self.call(t, y + move) - base), posinf=0) / CBRT_EPS + abs(
+                base
+            )
+            return max(SQRT_EPS, 10 * self.problem.state.precision) * terms + self._noise
 
     def steps(self, y: Array, tangents: Array, seeds: Array) -> Array:
         """Return how far to go along each direction."""
-        spread = max(SPREAD, self.problem.state.precision ** (1 / 3))
+        spread = max(CBRT_EPS, self.problem.state.precision ** (1 / 3))
         with quiet():
             typical, sizes = self.problem.tolerance.typical(y), abs(tangents)
             own = spread / np.maximum((sizes / typical).max(axis=1), 1)
@@ -266,8 +267,8 @@ def _differenced(
     sizes[1 : n + 1] = typical
     for column, place in enumerate([*range(1 + n), *(1 + n + j for j in wrt)]):
         along, size = partial(change, place), sizes[place]
-        step = best_step(along, SPREAD * size, WIDEST * max(size, 1), 1.0)
-        matrix[:, column], kind = quotient(along, step, CURVED * abs(base))
+        step = best_step(along, CBRT_EPS * size, WIDEST * max(size, 1), 1.0)
+        matrix[:, column], kind = quotient(along, step, SQRT_EPS * abs(base))
         if kind == JUMPS:
             warn(BRANCH.format(function.name))
     return matrix

@@ -13,26 +13,25 @@ from math import ulp
 
 import numpy as np
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
+from .._scales import EPS, MANY_ULPS, NEGLIGIBLE, WIDE_STEP
 from .columns import units
 from .directions import Directions
 from .maps import Carried, Delay, Impulse, Map
 from .quotients import RATIO, SHORTER
 from .slopes import Side, Slopes, failure
 
-# The line reaches this share of the span to each side, and at most this share of the last step.
-REACH, STEP_SHARE = 1e-4, 0.1
-# A jump counts if it could move the state by this many tolerances in the whole span.
-FAINT = 1e-3
+# The line reaches at most this share of the last step to each side.
+STEP_SHARE = 0.1
 ROUNDING = 1e-5  # of the bend that a smooth `fun` may have
 MOST_CALLS = 600
 
 
 def faint_jump(directions: Directions, y: Array) -> Array:
-    """Return the height from which a jump in each component of `fun` counts."""
+    """Return the height from which a jump in each component of `fun` could matter in the span."""
     problem = directions.problem
     with quiet():
-        return FAINT * problem.mass.bound(problem.tolerance.scale(y, y)) / problem.state.span
+        return NEGLIGIBLE * problem.mass.bound(problem.tolerance.scale(y, y)) / problem.state.span
 
 
 def edges(
@@ -47,7 +46,7 @@ def edges(
     with quiet():
         trends = [abs((high - low) / (b - a)) for (a, b), (low, high) in (pending[0], pending[-1])]
         trend = 4 * np.nan_to_num(np.fmax(*trends), posinf=0)
-        faint = faint + 100 * EPS * np.fmax.reduce(np.abs(values))
+        faint = faint + MANY_ULPS * EPS * np.fmax.reduce(np.abs(values))
         pending = pending[1:-1]
         while pending:
             (a, b), (low, high) = pending.pop()
@@ -73,7 +72,7 @@ class Edges(Map):
         state, self._directions, self._slopes = directions.problem.state, directions, slopes
         self._near, self._far, self._first = near, far, first
         self._reach = state.direction * min(
-            REACH * state.span, STEP_SHARE * abs(slopes.h) or np.inf
+            WIDE_STEP * state.span, STEP_SHARE * abs(slopes.h) or np.inf
         )
         self.slope = slopes.at(near, 1 if first else -1)
         self._faint, self._solver = faint_jump(directions, near.y), slopes.solver(slopes.here())
@@ -134,7 +133,7 @@ class Edges(Map):
         delays = -(impulses @ height) / (height @ height or 1.0)
         if self._solver is None:
             return np.array([self._slopes.moves(each, None) for each in impulses]), delays
-        if abs(impulses + np.outer(delays, height)).max() > FAINT * abs(impulses).max():
+        if abs(impulses + np.outer(delays, height)).max() > NEGLIGIBLE * abs(impulses).max():
             raise failure("switches of a DAE coincide that move differently")
         return np.outer(delays, self._kick), delays
 

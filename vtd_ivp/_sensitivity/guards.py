@@ -14,6 +14,7 @@ from .._control.controller import Controller
 from .._control.guard import Guard
 from .._events.events import Events
 from .._events.stops import Stop
+from .._scales import DIFFERENCE_ERROR
 from .._step.stepper import Stepper
 from .columns import irregular, sizes_of
 from .directions import Directions
@@ -24,7 +25,7 @@ LEFT = 0.3
 # A change that lasts through so many halvings is a jump.
 LASTING = 8
 # Rounding spoils a slope that is shorter than this share of the time, or this with differences.
-THINNEST = {False: 1e-10, True: 1e-7}
+THINNEST = {False: 1e-10, True: DIFFERENCE_ERROR}
 STEEP = (
     "`fun` changes too steeply at t = {:.9g} for its sensitivities, which may be wrong from there "
     "on. Write a sharp switch with `if`, or make it wider."

@@ -9,9 +9,8 @@ import numpy as np
 
 from .._common import Array
 from .._output.interpolant import Step
+from .maps import ENTRY_BYTES
 
-# A page costs about this many bytes beside its arrays.
-PAGE_BYTES = 600
 # A step keeps this share of its way clear of a kink that was found from the values of `fun`.
 CLEAR = 1e-3
 
@@ -89,7 +88,7 @@ class Journal:
     def write(self, page: Page, tangents: Any) -> None:
         """Add a step; `tangents` have just made theirs."""
         last, self._size = self._size, abs(page.end - page.start)
-        self.note(page, page.step.record.nbytes + page.probes.nbytes + PAGE_BYTES)
+        self.note(page, page.step.record.nbytes + page.probes.nbytes + ENTRY_BYTES)
         if self._used > self._budget and (self._size >= last or self._used > 1.5 * self._budget):
             middle = np.array([(page.start + page.end) / 2])
             if page.start != middle[0] != page.end:

@@ -14,6 +14,7 @@ from .._events.actions import CARRIED, CROSSED, Actions
 from .._events.agenda import BOLUS, CLOSE, FIRE, Item, Order
 from .._events.events import Events
 from .._events.restart import START, Restart
+from .._scales import FINEST, MANY_ULPS, WIDE_STEP
 from .._step.stepper import Stepper
 from .._trace import recording
 from .._trace.companions import NO_STATE, Companion
@@ -22,11 +23,9 @@ from .directions import Directions, linearized
 from .edges import Edges, faint_jump
 from .journal import Journal
 from .maps import Add, Carried, Compose, Delay, Forget, Kick, Map
-from .slopes import ASIDE, Settle, Side, Slopes, failure
-from .switches import CONTINUOUS, delay_of, kicks, passed
+from .slopes import Settle, Side, Slopes, failure
+from .switches import delay_of, kicks, passed
 
-# A switch in the state coincides with another if it is within this share of a step.
-UNNOTICED = 1e-12
 MOST_PANELS = 50
 
 
@@ -193,7 +192,7 @@ class Jumps:
             near = Side(restart.before, far)
             if restart.near is not None:
                 near = Side(self._stepper.nearest(restart.before), restart.near)
-            later = ASIDE * self.slopes.h
+            later = WIDE_STEP * self.slopes.h
             self.slopes.aside = later, 0.0 if restart.slope is None else later * restart.slope
             self._across(near, Side(self._stepper.nearest(self._stepper.t), far))
         if self._problem.mass.singular:
@@ -221,7 +220,7 @@ class Jumps:
                 slopes.at(Side(here.t + hair, here.y + hair * way), 1)
                 for way in (self._course, slope, 2 * slope)
             )
-            least = faint_jump(self._directions, here.y) + CONTINUOUS * abs(two - one)
+            least = faint_jump(self._directions, here.y) + MANY_ULPS * abs(two - one)
             jump = np.where(abs(one - old) > least, old - one, 0.0)
         if jump.any():
             self._apply(Kick(jump, delay))
@@ -280,7 +279,7 @@ class Jumps:
         else:
             slope, margin = slopes.at(near, -1), 0.0
             if trace.made(recording.signature) is not None:
-                margin = direction * max(UNNOTICED * abs(slopes.h), 16 * ulp(near.t))
+                margin = direction * max(FINEST * abs(slopes.h), 16 * ulp(near.t))
             since, self._accounted = Side(near.t - margin, near.y - margin * slope), far
             if not problem.mass.singular:
                 self._accounted = Side(far.t + margin, far.y + margin * slope)
@@ -301,7 +300,7 @@ class Jumps:
         jump = load(Side(far.t, self.slopes.here().y)) - load(near)
         with quiet():
             trend = np.nan_to_num(abs(load(further) - load(far)), posinf=0)
-            felt = abs(jump) > faint_jump(self._directions, near.y) + CONTINUOUS * trend
+            felt = abs(jump) > faint_jump(self._directions, near.y) + MANY_ULPS * trend
         return bool(felt[self._problem.mass.row_sizes > 0].any())
 
     def _recorded(self, near: Side, far: Side, slope: Array) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._common import Array
 
-SMALL = 400  # bytes
+ENTRY_BYTES = 600  # what a map or a page of the journal takes beside its arrays
 
 
 class Carried:
@@ -43,7 +43,7 @@ class Map:
 
     def kept(self) -> tuple[Map, int]:
         """Return a map that can go `backward` at any later time, and about its bytes."""
-        return self, SMALL + sum(getattr(each, "nbytes", 0) for each in vars(self).values())
+        return self, ENTRY_BYTES + sum(getattr(each, "nbytes", 0) for each in vars(self).values())
 
 
 class Delay(Map):

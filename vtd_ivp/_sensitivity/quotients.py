@@ -15,9 +15,8 @@ from .._common import Array, quiet
 # The change of a function over a step along some direction.
 Change = Callable[[float], Array]
 
-# The usual step, as a share of the values that it moves, and the most for one that is tiny or 0,
-# as a share of 1.
-SPREAD, WIDEST = 6e-6, 2e-4
+# The longest step for a value that is tiny or 0, as a share of 1.
+WIDEST = 2e-4
 # Other steps differ by this factor, and so many shorter ones are tried.
 RATIO, SHORTER = 30.0, 5
 # A function is straight over a step if it bends by less than this share of its change.

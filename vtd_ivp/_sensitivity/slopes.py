@@ -8,13 +8,14 @@ import numpy as np
 
 from .._common import Array, StepFailure, quiet
 from .._dae.consistency import NotConsistent, Projector
+from .._scales import WIDE_STEP
 from .._step.stepper import Stepper
 from .directions import Directions
 from .maps import Carried, Map
 
-# The algebraic equations are linearised this share of the last step away from a switch, so that
-# no difference reaches across it. Each round on them gains about as many digits.
-ASIDE, ROUNDS = 1e-4, 3
+# The algebraic equations are linearised a WIDE_STEP away from a switch, so that no difference
+# reaches across it. Each of these rounds on them gains about as many digits.
+ROUNDS = 3
 # Jumps that are closer than this share of the run so far coincide.
 TOGETHER = 1e-10
 
@@ -96,7 +97,7 @@ class Slopes:
         if not problem.mass.singular:
             return problem.solve_mass(load)
         state = problem.state
-        step = side * ASIDE * (self.h or ASIDE * state.span * state.direction)
+        step = side * WIDE_STEP * (self.h or WIDE_STEP * state.span * state.direction)
         projector = self.projector(point, side)
         slope = projector.solve_mass(load)
         for _ in range(ROUNDS):

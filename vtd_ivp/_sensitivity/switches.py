@@ -7,19 +7,12 @@ from math import ulp
 import numpy as np
 
 from .._common import Array, quiet
+from .._scales import DIFFERENCE_ERROR, MANY_ULPS, RESOLVED
 from .._trace import recording
 from .columns import irregular
 from .directions import Directions
 from .maps import Carried, Delay, Kick, Map
 from .slopes import Side, Slopes
-
-# A switch has passed zero, and not jumped across it, if its change is within this many times
-# what its rate explains.
-CONTINUOUS = 100.0
-# Delays count as one if they differ by less than this share.
-SAME_DELAY = 1e-7
-# To tell switches apart, they are moved this many times the width of their bracket.
-APART = 1e3
 
 
 def delay_of(gradient: Array, slope: Array, carried: Carried) -> Delay:
@@ -48,9 +41,10 @@ def passed(
         with quiet():
             moves = np.append(abs(far.t - near.t) + ulp(near.t), abs(far.y - near.y))
             moves[1:] += np.spacing(abs(near.y))
+            # It has passed zero, and not jumped across it, if its rate explains the change.
             if (
                 abs(trace.run(gap, *far)[0] - values[0])
-                <= CONTINUOUS * abs(gradient[: n + 1]) @ moves
+                <= MANY_ULPS * abs(gradient[: n + 1]) @ moves
             ):
                 delays.append(delay_of(gradient, slope, carried))
     return delays
@@ -83,11 +77,11 @@ def kicks(
         between = after
         if following is not None:
             gap = abs(times[following] - times[index])
-            if gap <= SAME_DELAY * abs(times).max():
+            if gap <= DIFFERENCE_ERROR * abs(times).max():
                 continue
             if solver is not None:
                 return None
-            step = APART * abs(far.t - near.t) / gap
+            step = RESOLVED * abs(far.t - near.t) / gap  # which tells them apart
             shift = step * (times[index] + times[following]) / 2
             y = directions.seen(near.y + shift * slope + step * mixture @ carried.y, carried.y)[0]
             between = directions.call(near.t + shift, y, step * mixture @ carried.p)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
 from .._control.estimate import Estimate
 from .._engine.backend import make_follower
 from .._engine.constants import NOISE_ALLOWED
@@ -18,7 +18,8 @@ from .._events.restart import START, Restart
 from .._output.interpolant import Step
 from .._problem.rhs import RightHandSide
 from .._problem.tolerance import Tolerance
-from .._step.diagnosis import LASTING, MATTERS
+from .._scales import GROSS, MAX_ITERATIONS, NOTICEABLE, SLIGHT, SQRT_EPS
+from .._step.diagnosis import LASTING
 from .._step.stepper import Stepper
 from .._trace.companions import Companion
 from .adjoint import Adjoint
@@ -29,14 +30,10 @@ from .jumps import Jumps
 from .maps import Carried
 from .slopes import Side
 
-# The error that the iteration may leave, as a share of the tolerance. Rounding may stall it
-# within the second.
-ENOUGH, STALLED = 0.02, 0.3
-MAX_ITERATIONS = 10
+# Rounding may stall the iteration within this share of the tolerance.
+STALLED = 0.3
 # The probes of an adjoint may have so many tolerances: a gradient sums errors of either sign.
 SLACK = 10.0
-# A step on which it fails is rejected as if for this error.
-DIVERGED = 10.0
 # Rounding errors that do not matter are measured again after so many tries, or with differences
 # after so many. Failures in a row count for this many times their cube.
 LONG_RUN, SHORT_RUN, FAILURE = 512.0, 24.0, 2.0
@@ -83,7 +80,7 @@ class Tangents(Estimate):
         )
         self._polynomial: Polynomial = self._follower.polynomial
         self._trace, self._floor = problem.rhs.trace, problem.rhs.floor
-        self._faint: float = EPS**0.5 * given.atol.min()
+        self._faint: float = SQRT_EPS * given.atol.min()
         self._adjoint: Adjoint | None = None
         self._corrector: object = None
         self._equations: object = None
@@ -157,10 +154,10 @@ class Tangents(Estimate):
         if self._age >= 1:
             self._measure()
         self._follower.prepare()
-        error = self.joined(error, self._polynomial, self._fresh) if self._solve() else DIVERGED
+        error = self.joined(error, self._polynomial, self._fresh) if self._solve() else GROSS
         self.limiting = not error <= 1
         if self.directions.steep and self.journal is not None and self._forsake_zeros(self.journal):
-            return DIVERGED
+            return GROSS
         layer = self._fresh and not self.directions.differenced  # which is no sign of rounding
         self._failures = self._failures + 1 if self.limiting and not layer else 0
         usual = SHORT_RUN if self.directions.differenced else LONG_RUN
@@ -196,11 +193,11 @@ class Tangents(Estimate):
         for _ in range(MAX_ITERATIONS):
             if before == 0:
                 return True
-            size = self._follower.iterate(ENOUGH)
+            size = self._follower.iterate(SLIGHT)
             rate = size / before
             if not size < inf or rate >= 1:
                 return size <= STALLED
-            if size * rate <= ENOUGH * (1 - rate) and size <= 1 / ENOUGH:
+            if size * rate <= SLIGHT * (1 - rate) and size <= 1 / SLIGHT:
                 return True
             before = size
         return before <= STALLED
@@ -225,7 +222,7 @@ class Tangents(Estimate):
             lost = noise.max(axis=1) > SPOILT * np.maximum(abs(tangents).max(axis=1), abs(y).max())
         if share > 1 and lost.any():
             directions.doubt(NOISY.format(t))
-        self._noisy = NOISE_ALLOWED * share > MATTERS
+        self._noisy = NOISE_ALLOWED * share > NOTICEABLE
         self._polynomial.allow(noise.ravel() if self._noisy else None)
 
     def accept(self, leap: bool) -> None:

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._common import EPS, Array, as_integer, warn
-from .._control.mesh import SAME_TIME, Mesh
+from .._common import Array, as_integer, warn
+from .._control.mesh import Mesh
 from .._problem.matrices import is_operator
 from .._problem.tolerance import Tolerance
-from .._settings import Limits
+from .._scales import EPS, FEW_ULPS, SQRT_EPS
+from .._settings import ENDLESS, Limits
 
 DEFAULT_RTOL, DEFAULT_ATOL = 1e-3, 1e-6
 SMALLEST_RTOL = 100 * EPS
-MESH_SLACK = 1 + 1e-9  # mesh points are rounded
-ENDLESS = 1e9  # steps
 
 
 def _reals(name: str, value: Any, expected: str) -> Array:
@@ -134,7 +133,7 @@ def read_mesh(fixed_step: Any, mesh: Any, t0: float, bound: float, limits: Limit
         sizes = abs(np.diff(times))
         shortest, longest = sizes.min(initial=inf), sizes.max(initial=0)
         points = Mesh(t0, 0.0, times.tolist())
-    if longest > MESH_SLACK * limits.max_step or MESH_SLACK * shortest < limits.min_step:
+    if longest > (1 + SQRT_EPS) * limits.max_step or (1 + SQRT_EPS) * shortest < limits.min_step:
         raise ValueError(
             "The steps of `fixed_step` or `mesh` must lie between `min_step` and `max_step`."
         )
@@ -145,7 +144,7 @@ def _mesh_times(mesh: Any, t0: float, bound: float) -> Array:
     times = _reals("mesh", mesh, "a sequence of times")
     if times.ndim != 1 or times.size == 0 or not np.isfinite(times).all():
         raise ValueError(f"`mesh` must be a 1-D sequence of finite times, but is {mesh!r:.80}.")
-    close = SAME_TIME * ulp(max(abs(t0), abs(bound))) if isfinite(bound) else nan
+    close = 2 * FEW_ULPS * ulp(max(abs(t0), abs(bound))) if isfinite(bound) else nan
     if not (abs(times[0] - t0) <= close and abs(times[-1] - bound) <= close):
         raise ValueError(
             f"`mesh` must run from {t0!r} to {bound!r} like `t_span`, "

@@ -16,7 +16,7 @@ from .._linalg.memory import require_dense_room
 from .._linalg.pattern import Pattern
 from .._linalg.preconditioner import Preconditioner
 from .._problem.affine import as_affine
-from .._problem.differences import RESOLVED, DifferencedJacobian
+from .._problem.differences import DifferencedJacobian
 from .._problem.floor import Floor
 from .._problem.jacobian import GivenJacobian, Jacobian
 from .._problem.mass import Mass
@@ -25,6 +25,7 @@ from .._problem.operators import DifferenceProducts, OperatorJacobian, OperatorM
 from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
 from .._problem.tolerance import Tolerance
+from .._scales import LARGE_SYSTEM, RESOLVED
 from .._scheme.arithmetic import DOUBLE
 from .._settings import Method
 from .._stats import Stats
@@ -34,13 +35,6 @@ from .._trace.trace import Trace
 from .options import require_krylov, require_nonnegative
 from .settings import Settings
 
-# From this size on, a sparse complex Jacobian is factorised whole, in half the time of its parts.
-COMPLEX_FACTORS_FROM = 1000
-# Smaller systems are always factorised by default.
-KRYLOV_FROM = 1000
-# From this size on, differentiating a recording takes longer than a run's calls of `jac`.
-OWN_JACOBIAN_FROM = 1000
-
 
 def splits(y0: Array, fun: Any, jac: Any, linear_solver: Any) -> bool:
     """Tell whether a direct solver works on the real and imaginary parts of a complex state."""
@@ -48,7 +42,8 @@ def splits(y0: Array, fun: Any, jac: Any, linear_solver: Any) -> bool:
         return False
     affine = as_affine(fun)
     matrix = jac if affine is None else affine.A
-    return len(y0) < COMPLEX_FACTORS_FROM or not (callable(matrix) or sparse.issparse(matrix))
+    # A large sparse matrix is factorised whole, in half the time of its parts.
+    return len(y0) < LARGE_SYSTEM or not (callable(matrix) or sparse.issparse(matrix))
 
 
 def build_problem(
@@ -95,7 +90,7 @@ def build_problem(
     if callable(custom):
         arrange = partial(CustomLayout, linear_solver=custom)
     elif krylov or (
-        custom is None and rhs.n >= KRYLOV_FROM and _may_iterate(mass, method, settings)
+        custom is None and rhs.n >= LARGE_SYSTEM and _may_iterate(mass, method, settings)
     ):
         preconditioner = settings.preconditioner and Preconditioner(settings.preconditioner, rhs)
         arrange = Plan(mass, jacobian, size, krylov, preconditioner, (t0, rhs.inward(y0)))
@@ -157,7 +152,8 @@ def on_recording(problem: Problem, trace: Trace, custom: bool) -> Problem:
     rhs.trace = trace
     # A `custom` linear solver of the user's may count on the form of the matrices that it gets.
     keep = given.constant or given.pattern.opaque or custom or rhs.dtype.kind == "c"
-    keep = keep or (given.function is not None and rhs.n >= OWN_JACOBIAN_FROM)
+    # Differentiating a large recording takes longer than all calls of `jac`.
+    keep = keep or (given.function is not None and rhs.n >= LARGE_SYSTEM)
     if trace.compiled and not keep and trace.made(recording.jacobian) is not None:
         return problem._replace(jacobian=RecordedJacobian(problem, trace))
     return problem

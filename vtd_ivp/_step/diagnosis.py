@@ -9,11 +9,12 @@ measured again every few steps, and forgotten as soon as it no longer matters.
 from __future__ import annotations
 
 from .._budget import Budget
-from .._common import EPS, quiet, warn
+from .._common import quiet, warn
 from .._engine.constants import NOISE_ALLOWED
 from .._problem.differences import DifferencedJacobian
 from .._problem.noise import SAMPLES, inner_noise, outer_noise
 from .._problem.review import Review
+from .._scales import COARSE, EPS, NOTICEABLE
 from .costs import PYTHON_OVERHEAD
 from .newton import Trouble
 from .stepper import Stepper
@@ -25,10 +26,6 @@ STREAK = 4
 # Noise is measured again after so many steps. It may also keep steps short without a failure, so
 # a long run measures now and then.
 LASTING, LONG_RUN = 4, 2048
-# It matters from this share of what Newton's method or the estimate may leave.
-MATTERS = 0.1
-# From this relative size on, it is more than the rounding of doubles.
-COARSE = 1e-11
 
 
 class Roundoff:
@@ -66,7 +63,7 @@ class Roundoff:
             scale = problem.tolerance.scale(y, y, problem.arithmetic.tiny)
             scale = scale * problem.tolerance.leniency(state.span, stepper.polynomial.h)
             size = problem.rhs.ranks.max((noise / scale).max())
-        matters = size > MATTERS * min(stepper.newton.tolerance, 1 / NOISE_ALLOWED)
+        matters = size > NOTICEABLE * min(stepper.newton.tolerance, 1 / NOISE_ALLOWED)
         if not matters:
             state.set_noise(None, state.precision)
         stepper.polynomial.allow(noise if matters else None)

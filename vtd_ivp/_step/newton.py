@@ -12,13 +12,24 @@ from math import inf, nan
 
 import numpy as np
 
-from .._common import EPS, Array
+from .._common import Array
 from .._engine.equations import Equations
 from .._engine.interface import Corrector, Engine, Polynomial
 from .._linalg.layout import Layout
 from .._problem.noise import SAMPLES, spacing
 from .._problem.problem import Problem
 from .._problem.state import RunState
+from .._scales import (
+    CBRT_EPS,
+    COARSE,
+    EPS,
+    FEW_ULPS,
+    MANY_ULPS,
+    MAX_ITERATIONS,
+    NEGLIGIBLE,
+    NOTICEABLE,
+    RESOLVED,
+)
 from .._scheme.arithmetic import DOUBLE
 from .._stats import Stats
 from .reuse import Reuse
@@ -26,48 +37,28 @@ from .reuse import Reuse
 # The error left by Newton's method, as a share of the tolerance. It adds up over the steps,
 # where the method's own error at the mesh points is far below its estimate.
 NEWTON_TOLERANCE = 0.005
-# A loose rtol means few steps, so the share rises as LOOSE_SHARE * rtol^(1/3), up to LOOSE.
+# A loose rtol means few steps, so the share rises as LOOSE_SHARE * rtol^(1/3).
 LOOSE_SHARE = 0.1
-LOOSE = 0.01
 # Where Newton's method and not accuracy limits the steps, as with a wrong Jacobian, they are
 # many and all err alike. So the share falls with the number of failures, to half at this many.
 PATIENT_FAILURES = 50
-# But no iteration resolves less than this many roundings.
-ROUNDINGS = 4
-# Without a tolerance, a remainder of one rounding per step would still add up to a drift.
-BELOW_ROUNDING = 0.02
-MAX_ITERATIONS = 8
-# It is given up early if its rate cannot bring it within this multiple of its tolerance.
+# An iteration is given up early if its rate cannot bring it within this multiple of its tolerance.
 HOPELESS = 2
-# An iteration that has stopped gaining has met the noise of `fun`, if it is this small
+# An iteration that has stopped gaining has met the noise of `fun`, if it is too small to notice.
 STALLED_RATE = 0.8
-NOISE_SHARE = 0.1  # against the tolerance
-NOISE_ROUNDINGS = 1e5  # or, without a tolerance, against the largest component.
-# An iteration creeps if its remainder exceeds its increment this many times. The remainder must
-# then be below this share of Newton's tolerance.
+# An iteration creeps if its remainder exceeds its increment this many times.
 CREEPING = 3.0
-CREEPING_SHARE = 1e-3
 # A residual of fewer tolerances is harmless even if the Jacobian is wrong to remove it.
 SIGNIFICANT = 0.2
-# Nor does one count that Krylov solves may leave in an algebraic equation.
-KRYLOV_SLACK = 1e-3
 # So many tries after a failure make a second iteration, and aim at this share of the tolerance.
 WARY, WARY_SHARE = 6, 0.3
 # And from then on no rate below this is believed: `fun` may be linear only in pieces.
 LEAST_RATE = 1e-4
-# What Newton's method leaves in a constraint comes back in the next step, times (r^2 / h) for
-# each index above one. So there it gets more iterations, and with index 3 aims this much lower.
-INDEX_THREE_STRICTNESS = 1e3
-HIGHER_INDEX_ITERATIONS = 6
-# Step sizes this close share their factors.
-SAME_STEP = 1e-6
 # A direct solve through the eigenvectors errs by this many roundings times their condition.
 SOLVE_ROUNDINGS = 10
-# On a mesh without tolerances, an affine step is refined if that error may exceed this.
-AFFINE_ROUNDINGS = 1e3
-# A linear equation keeps a residual of so many roundings of its terms, but at most this share of
+# A linear equation keeps a residual from the rounding of its terms, but at most this share of
 # their tolerance. That is allowed for under a constant Jacobian, and in constraints.
-RESIDUAL_ROUNDINGS, ROUNDING_SHARE = 100, 1e-6
+ROUNDING_SHARE = 1e-6
 # Sweeps for a varying Jacobian end at this share of the increment, or at Newton's tolerance.
 SWEEP_SHARE = 0.05
 
@@ -120,26 +111,28 @@ class Newton:
         hidden = singular and problem.mass.row_sizes.all()
         self._significant: float = 0.0 if hidden else SIGNIFICANT
         self._slack = self._unfelt = 0.0
-        if singular and layout.name == "krylov":
-            self._significant, self._slack = SIGNIFICANT, KRYLOV_SLACK
+        if singular and layout.name == "krylov":  # which may leave some residual in it
+            self._significant, self._slack = SIGNIFICANT, NEGLIGIBLE
         elif tolerance.excess is not None and self._double:
             self._slack = self._rounding_share()
             # Less than one rounding changes no constraint, so such an increment comes back as is.
-            self._unfelt = self._slack / RESIDUAL_ROUNDINGS
+            self._unfelt = self._slack / MANY_ULPS
         # With no smaller step to fall back on, one digit per iteration is good enough.
         self._limit = MAX_ITERATIONS + (problem.arithmetic.digits if fixed else 0)
         self._exhaustive, self._strictness = tolerance.shared != 0, 1.0
-        if self._exhaustive:
-            self._share = self._least = BELOW_ROUNDING
+        if self._exhaustive:  # the tolerance is then one rounding
+            self._share = self._least = NEWTON_TOLERANCE
         else:
-            self._least = ROUNDINGS * EPS / tolerance.tightest
+            self._least = FEW_ULPS * EPS / tolerance.tightest
             self._share = max(
-                NEWTON_TOLERANCE, LOOSE_SHARE * min(tolerance.tightest, LOOSE) ** (1.0 / 3.0)
+                NEWTON_TOLERANCE, LOOSE_SHARE * min(tolerance.tightest, 1.0) ** (1.0 / 3.0)
             )
+            # What is left in a constraint comes back in the next step, times (r^2 / h) for each
+            # index above one.
             if tolerance.has_index_three():
-                self._strictness = INDEX_THREE_STRICTNESS
+                self._strictness = NEGLIGIBLE
             if tolerance.excess is not None:
-                self._limit += HIGHER_INDEX_ITERATIONS
+                self._limit += MAX_ITERATIONS
         self._rounding = 0.0
         if self.reuse.constant and self._double and layout.direct:
             self._rounding = self._rounding_share()
@@ -148,7 +141,7 @@ class Newton:
         self.reset()
 
     def _rounding_share(self) -> float:
-        return min(RESIDUAL_ROUNDINGS * EPS / self._problem.tolerance.tightest, ROUNDING_SHARE)
+        return min(MANY_ULPS * EPS / self._problem.tolerance.tightest, ROUNDING_SHARE)
 
     def reset(self) -> None:
         """Forget all that a run has taught."""
@@ -161,8 +154,8 @@ class Newton:
     def _aim(self) -> None:
         patience = 1.0 if self._fixed else 1.0 + self._failures / PATIENT_FAILURES
         self._enough = max(self._share / patience, self._least)
-        self.tolerance = max(self._enough / self._strictness, self._least)
-        self._faint = 1.0 if self._exhaustive else NOISE_SHARE / patience
+        self.tolerance = max(self._enough * self._strictness, self._least)
+        self._faint = 1.0 if self._exhaustive else NOTICEABLE / patience
         self._corrector.sweep_floor = self.tolerance if self._double else 0.0
 
     def use(self, equations: Equations) -> None:
@@ -174,7 +167,7 @@ class Newton:
         self._confirmable = equations.load is None and not self._exhaustive
         # The energy that an odd k conserves would show the rounding errors of a single solve.
         table = equations.tableau
-        self._refines: bool = table.k % 2 == 1 and table.decoupling.condition > AFFINE_ROUNDINGS
+        self._refines: bool = table.k % 2 == 1 and table.decoupling.condition > RESOLVED
 
     def start(self, known: bool) -> None:
         """Begin anew, with or without a Jacobian at the start."""
@@ -220,7 +213,7 @@ class Newton:
 
     def _prepare(self, h: float) -> Trouble | None:
         """Renew the Jacobian and the factors as far as is due."""
-        same = abs(h - self._factored) <= SAME_STEP * abs(h)
+        same = abs(h - self._factored) <= CBRT_EPS * abs(h)
         points = self.reuse.renewal(same)
         if same and not points and not self.reuse.functional:
             return None
@@ -266,7 +259,7 @@ class Newton:
         if not size < inf:
             return not_finite(size)
         share = self._solve_error() + abs(self._polynomial.h / self._factored - 1)
-        if self._exhaustive and share * self._corrector.roundings <= AFFINE_ROUNDINGS:
+        if self._exhaustive and share * self._corrector.roundings <= RESOLVED:
             return None
         if share * size <= self.tolerance and not self._refines:
             return None
@@ -323,7 +316,7 @@ class Newton:
 
     def _is_faint(self, size: float) -> bool:
         return size <= (self._faint if self._state.noise is None else 0.5) or (
-            self._exhaustive and self._corrector.roundings <= NOISE_ROUNDINGS
+            self._exhaustive and self._corrector.roundings <= COARSE / EPS
         )
 
     def _converged(self, size: float) -> bool:
@@ -331,7 +324,7 @@ class Newton:
         # Slow, steady progress has a remainder far above its increment, which noise has not.
         # It leaves the same error in step after step, so hardly any of it may pass.
         if remainder > CREEPING * size and size >= self._unfelt:
-            return remainder <= CREEPING_SHARE * self.tolerance
+            return remainder <= NEGLIGIBLE * self.tolerance
         tolerance = self.tolerance if self.iterations < self._limit else self._enough
         if self._wary:
             tolerance = max(WARY_SHARE * tolerance, self._least)

@@ -12,18 +12,11 @@ from .._engine.linear import LinearStage
 from .._engine.polynomial import ArrayPolynomial
 from .._linalg.layout import Layout
 from .._problem.problem import Problem
-from .newton import Trouble, not_finite
+from .._scales import CBRT_EPS, EPS, MAX_ITERATIONS
+from .newton import HOPELESS, STALLED_RATE, Trouble, not_finite
 
-MAX_ITERATIONS = 12
-# Increments may grow this much before an attempt is given up,
-GROWTH = 2.0
-# and have met the noise of `fun` if they are small and fall by less than this.
-STALLED = 0.8
-# The shorter steps that lead up to the full one are solved to this relative increment.
-ON_THE_WAY = 1e-6
 MAX_ATTEMPTS = 100
-STRIDE_GROWTH, STRIDE_SHRINK = 2.0, 0.25
-SHORTEST_STRIDE = 1e-16
+STRIDE_SHRINK = 0.25
 
 
 class ExactCorrector(ArrayCorrector):
@@ -68,7 +61,7 @@ class Rescue:
         polynomial.use(equations)
         self.corrector.use(equations)
         self._tolerance, self._noise = tolerance, problem.state.precision**0.5
-        self._limit = MAX_ITERATIONS + problem.arithmetic.digits // 4
+        self._limit = MAX_ITERATIONS + problem.arithmetic.digits // 2
 
     def solve(self, step: Interval, y: Array, inherited: tuple[Array, Any]) -> Array | Trouble:
         """Return the unknowns of the step, or why there are none."""
@@ -86,10 +79,10 @@ class Rescue:
                 return polynomial.data[: polynomial.table.stages]
             if outcome is None:
                 polynomial.estimate()
-                reached, stride = share, STRIDE_GROWTH * stride
+                reached, stride = share, 2 * stride
             else:
                 trouble, stride = outcome, (share - reached) * STRIDE_SHRINK
-                if stride < max(SHORTEST_STRIDE, ON_THE_WAY * reached):
+                if stride < max(EPS, CBRT_EPS * reached):
                     break
         return trouble
 
@@ -106,11 +99,11 @@ class Rescue:
             if size == 0 or (remainder <= self._tolerance and relative < before):
                 return None
             left = relative * max(remainder / size, 1)
-            if not final and left <= ON_THE_WAY:
+            if not final and left <= CBRT_EPS:
                 return None
-            if relative > STALLED * before and left <= self._noise:
+            if relative > STALLED_RATE * before and left <= self._noise:
                 return None
-            if relative > GROWTH * before:
+            if relative > HOPELESS * before:
                 break
             before = relative
         return Trouble.DIVERGED

@@ -33,11 +33,10 @@ FACTORS_IN_HAND = 3
 SHORT_RUN = 4
 # Iterations beyond these are blamed on age, however many the fresh Jacobian needed.
 FREE_ITERATIONS = 3
-# While no Jacobian outlasts a step, reuse is tried ever more rarely, but at least this often.
-MAX_PATIENCE = 32
-# Doing without is tried if a Jacobian and its factors cost this many iterations, until it has
-# wasted as much. A failure wastes this many, times the failures so far and its rate.
+# Factors that cost this many iterations are worth planning for, or doing without.
 COSTLY = 2.0
+# That is tried until it has wasted their price. A failure wastes this many iterations, times the
+# failures so far and its rate.
 FAILURE = 5
 # It is taken up again, for twice as long each time, if it was the cheaper way and the norm of h J
 # is below this many times the stages.
@@ -199,5 +198,6 @@ class Reuse:
 
     def _give_up(self, early: bool) -> None:
         self._due = True
-        self._patience = min(2 * self._patience + 1, MAX_PATIENCE) if early else self._patience // 2
+        # While no Jacobian outlasts a step, reuse is tried ever more rarely.
+        self._patience = 2 * self._patience + 1 if early else self._patience // 2
         self._eager = self._patience

@@ -6,20 +6,21 @@ from math import cos
 
 import numpy as np
 
-from .._common import EPS, Array, quiet
+from .._common import Array, quiet
+from .._scales import EPS, FINEST
 from .recording import Recording
 from .tape.evaluate import Point
 
-# NumPy adds in another order and has other elementary functions. What that may do to a result is
-# found by rounding every operation this coarsely.
-NOISE = 1e-12
-
 
 def agree(recording: Recording, point: list[float], values: Array, plain: Array) -> bool:
-    """Compare the `values` of a recording at a point with those of a plain call."""
+    """Compare the `values` of a recording at a point with those of a plain call.
+
+    NumPy adds in another order and has other elementary functions. What that may do to a result is
+    found by rounding every operation more coarsely.
+    """
     with quiet():
-        allowed = NOISE * abs(values) + EPS * abs(values).max()
-        for noise in (NOISE, -NOISE, 0.0):
+        allowed = FINEST * abs(values) + EPS * abs(values).max()
+        for noise in (FINEST, -FINEST, 0.0):
             if (abs(values - plain) <= allowed).all():
                 return True
             if noise:

@@ -14,20 +14,14 @@ from .._common import Array, Interval, quiet
 from .._problem.matrices import check_shape, numbers
 from .._problem.problem import Problem
 from .._problem.rhs import RightHandSide
+from .._scales import CBRT_EPS, FEW_ULPS, FINEST, SQRT_EPS
 from .._scheme import chebyshev
 from .._scheme.rules import sampling_rule
 
-# Another source's order 0 must match a plain call to this share of the terms' likely size.
-AGREEMENT = 1e-8
 # Samples of the degree of the method's order keep that order. These more keep its error.
 EXTRA_DEGREE = 2
-# Trailing Chebyshev coefficients below this many roundings are noise, which differentiation
-# would magnify.
-NOISE = 4
 # Without a step to follow, samples are drawn closer by this factor until they are resolved.
 CLOSER = 4
-CLOSEST = 1e-12
-RESOLVED = 1e-6
 
 
 class Derivatives:
@@ -169,14 +163,14 @@ class Derivatives:
             return True
         with quiet():
             mismatch = abs(value - plain)
-            if (mismatch <= AGREEMENT * abs(plain)).all():
+            if (mismatch <= SQRT_EPS * abs(plain)).all():
                 return True
             # Near an equilibrium the terms of F cancel; moving off it shows their size.
-            move = AGREEMENT * np.random.default_rng(0).uniform(0.5, 1, len(y))
+            move = SQRT_EPS * np.random.default_rng(0).uniform(0.5, 1, len(y))
             moved = y + move * y
         nearby = self._rhs(t, moved)
         with quiet():
-            return bool((mismatch <= (AGREEMENT * abs(plain) + abs(nearby - plain)).max()).all())
+            return bool((mismatch <= (SQRT_EPS * abs(plain) + abs(nearby - plain)).max()).all())
 
     def _sample(
         self, step: Interval, end: int, points: Array, states: Array, count: int
@@ -185,11 +179,12 @@ class Derivatives:
         values = self._rhs.on_step(step, points, states)
         with quiet():
             series = sampling_rule(self._degree, self._arithmetic)[1] @ (values - values[-end])
+            # Differentiation would magnify the trailing coefficients that are only noise.
             tails = np.maximum.accumulate(abs(series[::-1]))[::-1]
-            series[tails <= NOISE * self._arithmetic.eps * abs(values).max(axis=0)] = 0
+            series[tails <= FEW_ULPS * self._arithmetic.eps * abs(values).max(axis=0)] = 0
             taylor = chebyshev.taylor_at(end, series, count)
             taylor[0] = values[-end]
-            return taylor, bool(abs(series[-1]).max() <= RESOLVED * abs(values).max())
+            return taylor, bool(abs(series[-1]).max() <= CBRT_EPS * abs(values).max())
 
     def _sample_near_start(self, step: Interval, taylor: Array) -> Array:
         """Sample along a Taylor polynomial, which on a stiff problem soon leaves all bounds."""
@@ -199,7 +194,7 @@ class Derivatives:
             typical = self._problem.tolerance.typical(taylor[0])
             share = points[-1]
             while (
-                share > CLOSEST
+                share > FINEST
                 and (abs(taylor[1:]).T @ share ** orders[1:] > typical + typical.max()).any()
             ):
                 share = share / CLOSER
@@ -207,7 +202,7 @@ class Derivatives:
             with quiet():
                 states = np.power.outer(share * points, orders) @ taylor
             result, resolved = self._sample(step, 0, share * points, states, len(taylor))
-            if resolved or share < CLOSEST:
+            if resolved or share < FINEST:
                 with quiet():
                     return result / (share**orders)[:, None]
             share = share / CLOSER

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _compiled
 from .._common import Array
+from .._scales import CBRT_EPS
 from . import recording as programs
 from .agreement import agree
 from .archive import Archive
@@ -28,8 +29,8 @@ ALLOWANCE, FORESIGHT = 8.0, 10.0
 # Switches in time must become stops at any cost. So that the cost stays linear, a tree of so many
 # paths is put aside for a new one, up to so many times.
 PATHS_PER_TREE, MOST_TREES = 8, 50
-# A path with so many branches that holds on neither side of a move this small is an iteration.
-MANY_BRANCHES, NUDGE = 16, 1e-6
+# A path with so many branches that holds on neither side of a small move is an iteration.
+MANY_BRANCHES = 16
 TOO_MANY = (
     "there are too many paths through its branches for a recording to pay",
     "Use `np.where`, `max` or `min` in place of `if` and of masks, and SciPy's root finders.",
@@ -148,8 +149,8 @@ class Trace:
     def _adopt(self, recording: Recording, t: float, y: Array) -> None:
         self._use(recording)
         if len(recording.conditions) >= MANY_BRANCHES and not (
-            self._covers(recording, t, y * (1 + NUDGE))
-            or self._covers(recording, t, y * (1 - NUDGE))
+            self._covers(recording, t, y * (1 + CBRT_EPS))
+            or self._covers(recording, t, y * (1 - CBRT_EPS))
         ):
             self.give_up(Refusal(*TOO_MANY))
 

@@ -9,13 +9,14 @@ from .lanes cimport WIDEST, combine, largest, mix, multiply
 from .modes cimport is_calm
 from .tables cimport Tables
 
-from ..._common import EPS, Interval
+from ..._common import Interval
+from ... import _scales
 from .. import constants
 from ..._scheme.arithmetic import DOUBLE
 
-cdef double TINY = DOUBLE.tiny, ROUNDING = EPS
+cdef double TINY = DOUBLE.tiny, ROUNDING = _scales.EPS
 cdef double LEAST_TURN = 1 / constants.LARGEST_EXTRAPOLATION
-cdef double RESPONSE = constants.RESPONSE, RESPONSE_ROUNDINGS = constants.RESPONSE_ROUNDINGS
+cdef double RESPONSE = constants.RESPONSE, RESPONSE_ROUNDINGS = _scales.MANY_ULPS
 
 
 @cython.final

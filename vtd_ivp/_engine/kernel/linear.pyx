@@ -7,10 +7,11 @@ from .arrays cimport bound, read_vector
 from .lanes cimport WIDEST, combine, largest, mix, multiply, row_columns
 from .tables cimport Tables
 
+from ... import _scales
 from .. import constants
 
 cdef double CENTRE = constants.CENTRE
-cdef int MAX_SWEEPS = constants.MAX_SWEEPS
+cdef int MAX_SWEEPS = _scales.MAX_ITERATIONS
 
 
 @cython.final

@@ -11,13 +11,14 @@ from .tables cimport tables_of
 
 import numpy as np
 
+from ... import _scales
 from .. import constants
 from ..._scheme.arithmetic import DOUBLE
 
 cdef object REAL = np.dtype(float)
 cdef double TINY = DOUBLE.tiny
 cdef double TAIL_ALTERNATING = constants.TAIL_ALTERNATING, TAIL_GROWING = constants.TAIL_GROWING
-cdef double NOISE_ALLOWED = constants.NOISE_ALLOWED, PAST_ZERO = constants.PAST_ZERO
+cdef double NOISE_ALLOWED = constants.NOISE_ALLOWED, PAST_ZERO = _scales.NOTICEABLE
 cdef int DIP_POINTS = constants.DIP_POINTS
 
 

@@ -6,9 +6,10 @@ from libc.math cimport NAN, fabs
 from .arrays cimport bound
 from .linear cimport LaneLinear
 
+from ... import _scales
 from .. import constants
 
-cdef double NEAR_ZERO = constants.NEAR_ZERO * constants.PAST_ZERO, PULL = constants.PULL
+cdef double NEAR_ZERO = _scales.FINEST * _scales.NOTICEABLE, PULL = constants.PULL
 
 cdef enum:
     SLOTS = 5

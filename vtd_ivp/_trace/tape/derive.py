@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._scales import CBRT_EPS, FINEST
 from ..elementary import SLOPES, SPECIAL_SLOPES, slope, special
 from . import routines
 from .operations import (
@@ -51,9 +52,6 @@ ARITHMETIC: dict[Any, int] = {
 # The derivative by the second operand is half the first of these times the function of the order
 # below, plus half the second times that of the order above.
 BESSEL = {special.jv: (1, -1), special.yv: (1, -1), special.iv: (1, 1), special.kv: (-1, -1)}
-# Other functions get central differences over this share of their argument, to about ten digits.
-SPREAD = 4e-6
-SMALLEST_SPREAD = 1e-12
 
 
 class Derivation:
@@ -168,8 +166,8 @@ class Derivation:
             high = of(np.multiply, tape.constant(above / 2), of(function, of(np.add, a, ONE), b))
             return of(np.add, low, high)
         self.exact, x = False, b if slot else a
-        spread = of(np.multiply, tape.constant(SPREAD), tape.apply(ABS, x, 0, 0))
-        spread = of(np.add, spread, tape.constant(SMALLEST_SPREAD))
+        spread = of(np.multiply, tape.constant(CBRT_EPS), tape.apply(ABS, x, 0, 0))
+        spread = of(np.add, spread, tape.constant(FINEST))
         up, down = of(np.add, x, spread), of(np.subtract, x, spread)
         high = of(function, a, up) if slot else of(function, up, b)
         low = of(function, a, down) if slot else of(function, down, b)

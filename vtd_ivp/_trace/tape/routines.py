@@ -10,13 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..._common import Array
+from ..._scales import SQRT_EPS
 
 # Central differences go over this share of their argument, which suits results with about twelve
 # digits, as those of a root finder have.
 SPREAD = 3e-5
-# Near zero the argument gives no scale. So the step is widened, up to SPREAD itself, while it
-# changes the result by less than this share.
-LOST = 1e-8
 # A side on which the result changes this many times as fast as on the other holds a jump.
 SUDDEN = 30.0
 
@@ -105,6 +103,7 @@ def slope(near: Neighbours, steps: Any) -> float:
             side, first = (1.0, up) if up == up else (-1.0, down)
             second = near.at(x + 2 * side * h, reader)
             change, size = side * (4 * first - second - 3 * near.at(x, reader)), abs(first)
-        if h >= SPREAD or not abs(change) < LOST * size:
+        # Near zero the argument gives no scale, so a step that is lost in rounding is widened.
+        if h >= SPREAD or not abs(change) < SQRT_EPS * size:
             return change / (2 * h)
         h = min(h / SPREAD, SPREAD)
