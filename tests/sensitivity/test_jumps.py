@@ -207,6 +207,16 @@ def test_a_steep_slope_is_resolved(rtol, width, jit):
     assert steep(width, jit=jit, rtol=rtol).dy_dp[0, 0, -1] == pytest.approx(-np.exp(-1.3), 2e-3)
 
 
+@pytest.mark.parametrize("width", [1e-7, 3e-8])
+@pytest.mark.long
+def test_a_steep_slope_is_found_wherever_it_lies_among_the_samples(width, recwarn):
+    model = Model(lambda t, y, p: (1 + np.tanh((t - p[0]) / width)) / 2 - y, jit=False, rtol=1e-4)
+    for place in np.linspace(0.3, 1.7, 29):
+        res = model.solve((0, 2), [0], [place], sensitivities="p")
+        assert recwarn or res.dy_dp[0, 0, -1] == pytest.approx(-np.exp(place - 2), 0.02)
+        recwarn.clear()
+
+
 def test_one_that_is_too_steep_for_differences_is_told_of():
     with pytest.warns(UserWarning, match="sensitivities"):
         steep(1e-9, jit=False)

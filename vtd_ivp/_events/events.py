@@ -322,6 +322,8 @@ class Events:
             source, jump = switches, switches.jump
         elif locator is not None and self._locate(end, reach):
             source, jump = locator, locator.jump
+            if self._every and not (jump or self._keen or locator.persists()):
+                return False  # the state would not mind a false kink, but its tangents do
         else:
             return False
         if abs(source.low - t) > reach and not self._recedes(source.low, last):

@@ -167,12 +167,16 @@ class Locator(Source):
         )
 
     def persists(self) -> bool:
-        """Tell whether the break that was found in time is still there for the predicted state."""
+        """Tell whether the break that was found is there at close range, for the predicted state.
+
+        The foot of a steep slope lies on both lines as a kink does.
+        """
         stepper, probe = self._stepper, self._probe
         x = (self.high - stepper.t) / self._h
         aside = 0.0 if self.jump else EDGE * (self.high - stepper.t)
-        probe.sample(0, self.low - aside, x)
-        probe.sample(1, stepper.nearest(self.high + aside), x)
+        along = aside / self._h if self._reach else 0.0
+        probe.sample(0, self.low - aside, x - along)
+        probe.sample(1, stepper.nearest(self.high + aside), x + along)
         if self.jump:
             return probe.distance(0, 1, 1, 0.0) > ON_LINE * self._size
         probe.sample(2, self.low, x)

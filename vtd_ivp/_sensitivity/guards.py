@@ -68,7 +68,8 @@ class Steep(Guard):
                 break
             if len(bends) >= halvings and bends[-1] < LEFT * max(bends):
                 break
-            if 1 < len(bends) <= halvings and min(three) > LEFT * bends[-1]:  # rounding, or smooth
+            # Rounding and smooth curves bend evenly. A sample on a steep slope leaves about half.
+            if 1 < len(bends) <= halvings and min(three) > (1 - LEFT) * bends[-1]:
                 break
             low, width = low + three.index(bends[-1]) * width / 4, width / 2
             if len(bends) == halvings:
