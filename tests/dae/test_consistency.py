@@ -210,8 +210,11 @@ def test_a_diode_of_two_conductances():
     assert_allclose(res.y[:, -1], [5 - 4e4, 1], rtol=1e-6)
 
 
-def test_an_unknown_that_is_added_to_a_large_offset_at_the_default_tolerances():
-    res = solved(
-        lambda t, y: [y[1] - y[0], (y[1] + 1e8) - 1e8 - np.sin(t)], (0, 5), [0, 0], mass=[1, 0]
-    )
-    assert res.y[1, -1] == pytest.approx(np.sin(5), 1e-3)
+@pytest.mark.parametrize("offset", [1e7, 1e8, 1e9])
+@pytest.mark.parametrize("end", [5, 11])
+def test_an_unknown_that_is_added_to_a_large_offset_at_the_default_tolerances(offset, end):
+    def fun(t, y):
+        return [y[1] - y[0], (y[1] + offset) - offset - np.sin(t)]
+
+    res = solved(fun, (0, end), [0, 0], mass=[1, 0])
+    assert res.y[1, -1] == pytest.approx(np.sin(end), 1e-3)

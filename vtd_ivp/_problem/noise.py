@@ -9,7 +9,7 @@ with their signs, so that what `fun` conserves they conserve too.
 from __future__ import annotations
 
 from functools import cache
-from math import ulp
+from math import frexp, ulp
 
 import numpy as np
 
@@ -34,8 +34,9 @@ def spacing(problem: Problem, y: Array) -> Array:
 
 
 def _scatter(problem: Problem, count: int) -> Array:
-    """Return numbers in [-1, 1] without a pattern, and others after each step."""
-    return np.sin((problem.state.steps + 1.0 + np.arange(count)) ** 2)
+    """Return numbers in [-1, 1] without a pattern, and others after each try, since some miss."""
+    state = problem.state
+    return np.sin((state.steps + 1.0 + frexp(state.h)[0] + np.arange(count)) ** 2)
 
 
 @cache
@@ -71,9 +72,9 @@ def inner_noise(problem: Problem, t: float, y: Array) -> tuple[Array, float]:
         outward = np.where(y.real < 0, -move, move)
         free = 2 * SAMPLES * move < abs(y)  # the others are not to pass zero
         move *= np.sign(scatter)
-        # Those take the second line further out, away from any singularity at zero.
+        # Those take the second line beyond the first, so that no switch lies on both.
         first, second = np.where(free, move, outward), np.where(free, -move, outward) / CLOSER
-        lines = (y, first), (y + SAMPLES * outward * ~free, second)
+        lines = (y, first), (y + 2 * SAMPLES * outward * ~free, second)
     values: Array = np.array(
         [[rhs.uncounted(t, at + x * way) for x in places] for at, way in lines]
     )

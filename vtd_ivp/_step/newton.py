@@ -283,6 +283,8 @@ class Newton:
             if self.iterations == 2:
                 self._rate = corrector.rate
             if self._converged(size):
+                if size == 0 and self._state.noise is not None:  # so the residual is all noise
+                    return None
                 # Increments cannot show a direction that a stale Jacobian holds fast.
                 if not (self._double and corrector.unresponsive(self._significant, self._slack)):
                     return None
