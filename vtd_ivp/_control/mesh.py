@@ -15,6 +15,9 @@ from .._settings import Limits
 from .._step.stepper import Stepper
 from .controller import Controller
 
+# A mesh point within this many roundings of a stop is that stop, since both have a few.
+SAME_TIME = 2 * FEW_ULPS
+
 
 class Mesh:
     """The points `origin + i * step`, each with a single rounding, or else the given ones."""
@@ -27,9 +30,8 @@ class Mesh:
         if self.points:
             return bisect_right(self.points, direction * t, key=direction.__mul__)
         index = floor(direction * (t - self.origin) / self.step) - 1
-        while direction * (self.point(index, direction) - t) <= 2 * FEW_ULPS * EPS * abs(
-            t - self.origin
-        ):
+        close = SAME_TIME * EPS * abs(t - self.origin)
+        while direction * (self.point(index, direction) - t) <= close:
             index += 1
         return index
 
@@ -59,7 +61,7 @@ class OnMesh(Controller):
     def propose(self, stop: float) -> float:
         t, direction = self._stepper.t, self._stepper.state.direction
         point = self._mesh.point(self._index, direction)
-        close = 2 * FEW_ULPS * EPS * max(abs(self._mesh.origin), abs(stop))
+        close = SAME_TIME * EPS * max(abs(self._mesh.origin), abs(stop))
         beyond = direction * (point - stop)
         end = stop if beyond >= -min(close, abs(point - t) / 4) else point
         if end == t:

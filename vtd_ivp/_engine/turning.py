@@ -33,6 +33,5 @@ class TurningStage(LinearStage):
                 image[i] += mass @ slope + (moved - mass) @ slopes[i] / probe
             return image
 
-        return self.krylov(
-            product, residual, polynomial.scale / np.max(polynomial.scale), WIDE_STEP
-        )
+        unit = polynomial.scale / np.max(polynomial.scale)
+        return self.krylov(product, residual, unit, WIDE_STEP)

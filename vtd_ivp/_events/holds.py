@@ -44,6 +44,7 @@ class Holds:
             return 2.0
         with quiet():
             places = self._places()
+        # What happens this early in a step happens at its start.
         places[(places < SQRT_EPS) | (stepper.t + places * stepper.polynomial.h == stepper.t)] = 0
         if fixed:
             places[(places > 0) | (self._switched & (self._time == stepper.t))] = 2

@@ -96,9 +96,7 @@ class Locator(Source):
             if self._keen and self.varies:
                 self._gain = max(1 / (NEGLIGIBLE * NEGLIGIBLE * self._apart(HIGH, LOW)), 1.0)
             self._measure()
-            self._exact = max(
-                1.0, NEGLIGIBLE**4 * self._size
-            )  # a tolerance, or the lines' rounding
+            self._exact = max(1.0, FINEST * self._size)  # a tolerance, or the lines' rounding
             return True
         self._sample(MIDDLE, time)
         if self._flat:
@@ -162,9 +160,8 @@ class Locator(Source):
             return width * self._size <= EPS * NEGLIGIBLE * abs(self._h)
         if distance > self._reach:
             return width <= ROUGHLY * distance
-        return (
-            width * self._size <= NEGLIGIBLE * abs(self._h) and width <= self._narrow * self._reach
-        )
+        harmless = width * self._size <= NEGLIGIBLE * abs(self._h)
+        return harmless and width <= self._narrow * self._reach
 
     def persists(self) -> bool:
         """Tell whether the break that was found is there at close range, for the predicted state.

@@ -58,7 +58,7 @@ class Stops:
     def reset(self, bound: float, tstops: Sequence[float]) -> None:
         """Begin at the stepper's time."""
         t0, direction = self._stepper.t, self._stepper.state.direction
-        self.endless = abs(bound) == inf
+        self.endless = abs(bound) == inf  # it ends where h times a Jacobian is still a number
         self.bound = bound = copysign(LARGEST, bound) if self.endless else bound
         last = Stop(bound, bound, bound, False)
         self._ahead: list[Stop] = [last]  # the nearest last

@@ -11,7 +11,7 @@ from .choice import choose_layout
 from .layout import LinearSolverError
 from .pattern import Pattern
 
-ITERATIONS = 75
+ITERATIONS = 75  # of BiCGStab
 
 
 def is_singular(pattern: Pattern, values: Array) -> bool:

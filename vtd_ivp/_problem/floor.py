@@ -24,7 +24,8 @@ class Floor:
 
     def __init__(self, declared: Array, held: Array, atol: Array) -> None:
         self.declared, self.held = declared, held
-        self.negligible = DIFFERENCE_ERROR * np.minimum(atol, 1)  # is not worth a second call
+        # A component so little below zero is not worth a second call.
+        self.negligible = DIFFERENCE_ERROR * np.minimum(atol, 1)
 
     def clipped(self, y: Array) -> Array:
         """Return the nearest state that `fun` may see."""

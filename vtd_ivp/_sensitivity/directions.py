@@ -157,9 +157,8 @@ class Directions:
         """Return by how much a smooth `fun` may bend over the steps of differences."""
         move = CBRT_EPS * self.problem.tolerance.typical(y) * (1.5 + irregular(len(y)) / 2)
         with quiet():
-            terms = np.nan_to_num(abs(self.call(t, y + move) - base), posinf=0) / CBRT_EPS + abs(
-                base
-            )
+            change = np.nan_to_num(abs(self.call(t, y + move) - base), posinf=0)
+            terms = change / CBRT_EPS + abs(base)
             return max(SQRT_EPS, 10 * self.problem.state.precision) * terms + self._noise
 
     def steps(self, y: Array, tangents: Array, seeds: Array) -> Array:

@@ -14,7 +14,7 @@ from .._events.actions import CARRIED, CROSSED, Actions
 from .._events.agenda import BOLUS, CLOSE, FIRE, Item, Order
 from .._events.events import Events
 from .._events.restart import START, Restart
-from .._scales import FINEST, MANY_ULPS, WIDE_STEP
+from .._scales import FINEST, WIDE_STEP
 from .._step.stepper import Stepper
 from .._trace import recording
 from .._trace.companions import NO_STATE, Companion
@@ -24,9 +24,9 @@ from .edges import Edges, faint_jump
 from .journal import Journal
 from .maps import Add, Carried, Compose, Delay, Forget, Kick, Map
 from .slopes import Settle, Side, Slopes, failure
-from .switches import delay_of, kicks, passed
+from .switches import CONTINUOUS, delay_of, kicks, passed
 
-MOST_PANELS = 50
+MOST_PANELS = 50  # of a quadrature
 
 
 def rests(delay: Delay) -> bool:
@@ -220,7 +220,7 @@ class Jumps:
                 slopes.at(Side(here.t + hair, here.y + hair * way), 1)
                 for way in (self._course, slope, 2 * slope)
             )
-            least = faint_jump(self._directions, here.y) + MANY_ULPS * abs(two - one)
+            least = faint_jump(self._directions, here.y) + CONTINUOUS * abs(two - one)
             jump = np.where(abs(one - old) > least, old - one, 0.0)
         if jump.any():
             self._apply(Kick(jump, delay))
@@ -300,7 +300,7 @@ class Jumps:
         jump = load(Side(far.t, self.slopes.here().y)) - load(near)
         with quiet():
             trend = np.nan_to_num(abs(load(further) - load(far)), posinf=0)
-            felt = abs(jump) > faint_jump(self._directions, near.y) + MANY_ULPS * trend
+            felt = abs(jump) > faint_jump(self._directions, near.y) + CONTINUOUS * trend
         return bool(felt[self._problem.mass.row_sizes > 0].any())
 
     def _recorded(self, near: Side, far: Side, slope: Array) -> bool:

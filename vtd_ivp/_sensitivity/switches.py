@@ -7,12 +7,15 @@ from math import ulp
 import numpy as np
 
 from .._common import Array, quiet
-from .._scales import DIFFERENCE_ERROR, MANY_ULPS, RESOLVED
+from .._scales import DIFFERENCE_ERROR, RESOLVED
 from .._trace import recording
 from .columns import irregular
 from .directions import Directions
 from .maps import Carried, Delay, Kick, Map
 from .slopes import Side, Slopes
+
+# A function has not jumped if its change is within this many times what its rate explains.
+CONTINUOUS = 100.0
 
 
 def delay_of(gradient: Array, slope: Array, carried: Carried) -> Delay:
@@ -41,10 +44,9 @@ def passed(
         with quiet():
             moves = np.append(abs(far.t - near.t) + ulp(near.t), abs(far.y - near.y))
             moves[1:] += np.spacing(abs(near.y))
-            # It has passed zero, and not jumped across it, if its rate explains the change.
             if (
                 abs(trace.run(gap, *far)[0] - values[0])
-                <= MANY_ULPS * abs(gradient[: n + 1]) @ moves
+                <= CONTINUOUS * abs(gradient[: n + 1]) @ moves
             ):
                 delays.append(delay_of(gradient, slope, carried))
     return delays

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._common import Array, as_integer, warn
-from .._control.mesh import Mesh
+from .._control.mesh import SAME_TIME, Mesh
 from .._problem.matrices import is_operator
 from .._problem.tolerance import Tolerance
-from .._scales import EPS, FEW_ULPS, SQRT_EPS
+from .._scales import EPS, SQRT_EPS
 from .._settings import ENDLESS, Limits
 
 DEFAULT_RTOL, DEFAULT_ATOL = 1e-3, 1e-6
@@ -144,7 +144,7 @@ def _mesh_times(mesh: Any, t0: float, bound: float) -> Array:
     times = _reals("mesh", mesh, "a sequence of times")
     if times.ndim != 1 or times.size == 0 or not np.isfinite(times).all():
         raise ValueError(f"`mesh` must be a 1-D sequence of finite times, but is {mesh!r:.80}.")
-    close = 2 * FEW_ULPS * ulp(max(abs(t0), abs(bound))) if isfinite(bound) else nan
+    close = SAME_TIME * ulp(max(abs(t0), abs(bound))) if isfinite(bound) else nan
     if not (abs(times[0] - t0) <= close and abs(times[-1] - bound) <= close):
         raise ValueError(
             f"`mesh` must run from {t0!r} to {bound!r} like `t_span`, "

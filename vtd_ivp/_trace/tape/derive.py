@@ -166,6 +166,7 @@ class Derivation:
             high = of(np.multiply, tape.constant(above / 2), of(function, of(np.add, a, ONE), b))
             return of(np.add, low, high)
         self.exact, x = False, b if slot else a
+        # Other functions get central differences, to about ten digits.
         spread = of(np.multiply, tape.constant(CBRT_EPS), tape.apply(ABS, x, 0, 0))
         spread = of(np.add, spread, tape.constant(FINEST))
         up, down = of(np.add, x, spread), of(np.subtract, x, spread)
