@@ -195,14 +195,19 @@ def test_a_branch_for_one_value_is_told_of():
         model.solve((0, 1), [1], [0], sensitivities="p")
 
 
+# Differences leave an error of about 1e-4 on the steepest slope, and may rightly say so.
+ROUGH = pytest.mark.filterwarnings("ignore:Rounding errors in `fun` spoil")
+
+
 def steep(width, **options):
     model = Model(lambda t, y, p: (1 + np.tanh((t - p[0]) / width)) / 2 - y, **options)
     return model.solve((0, 2), [0], [0.7], sensitivities="p")
 
 
 @either
-@pytest.mark.parametrize("width", [1e-4, 1e-6])
-@pytest.mark.parametrize("rtol", [1e-3, 1e-6])
+@pytest.mark.parametrize(
+    "rtol, width", [(1e-3, 1e-4), (1e-3, 1e-6), (1e-6, 1e-4), pytest.param(1e-6, 1e-6, marks=ROUGH)]
+)
 def test_a_steep_slope_is_resolved(rtol, width, jit):
     assert steep(width, jit=jit, rtol=rtol).dy_dp[0, 0, -1] == pytest.approx(-np.exp(-1.3), 2e-3)
 
