@@ -16,8 +16,8 @@ RESOLVED = 1e3
 FINEST = 1e-12
 # From this relative size on, noise is more than the rounding of doubles.
 COARSE = 1e-11
-# The relative steps that balance truncation and rounding in forward, central and second differences
-# (Gill, Murray and Wright, Practical Optimization, section 8.6). They also serve as the tolerances
+# The relative steps that balance truncation and rounding in forward, central and second
+# differences; SciPy's `approx_derivative` takes the first two. They also serve as the tolerances
 # that ask for a half, a third and a quarter of the digits.
 SQRT_EPS, CBRT_EPS, WIDE_STEP = EPS**0.5, EPS ** (1 / 3), EPS**0.25
 DIFFERENCE_ERROR = 1e-7  # relative, of what rests on forward differences
