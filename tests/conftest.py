@@ -1,4 +1,5 @@
 import importlib
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -15,6 +16,11 @@ QUICK = (
     "test_random_programs",
     "test_native",
 )
+
+
+def pytest_configure():
+    # The workers of `-n` inherit this. Idle BLAS threads spin, and take the cores from the others.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def pytest_collection_modifyitems(items):

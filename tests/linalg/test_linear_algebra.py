@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.linalg import expm
 from scipy.sparse.linalg import gmres, splu
 from support import laplacian, laplacian_2d, published, solve, solved, tolerances_off
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from vtd_ivp import Scheme, VTDMethod
 from vtd_ivp._linalg import choice
@@ -223,17 +223,18 @@ def test_a_large_sparse_mass_is_never_dense(solver, name, k):
 def test_workers_change_nothing_and_leave_nothing(monkeypatch):
     monkeypatch.setattr(choice, "MOST_ENTRIES", 0)  # or the kernel would need no threads
     problem, threads = brusselator_2d(32), threading.active_count()
-    blas_threads = threadpool_info()
-    runs = [
-        published(problem, 1e-5, workers=workers, r=5, linear_solver="direct")
-        for workers in (1, 2, 5, None)
-    ]
+    with threadpool_limits(2):
+        blas_threads = threadpool_info()
+        runs = [
+            published(problem, 1e-5, workers=workers, r=5, linear_solver="direct")
+            for workers in (1, 2, 5, None)
+        ]
+        assert blas_threads == threadpool_info()
     assert runs[0].vtd.stats["linear_algebra"] == "sparse"
     for res in runs[1:]:
         assert_array_equal(res.y, runs[0].y)
     # Costly factors are kept for several steps.
     assert runs[0].nlu / 3 < len(runs[0].t) / 2
-    assert blas_threads == threadpool_info()
     for thread in threading.enumerate():
         if thread.name.startswith("vtd_ivp"):
             thread.join(5)
