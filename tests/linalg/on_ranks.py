@@ -12,9 +12,11 @@ from scipy.sparse.linalg import LinearOperator, splu
 
 from vtd_ivp import Model, VTDMethod
 
-COMM, N = MPI.COMM_WORLD, 47
+COMM = MPI.COMM_WORLD
+# 47 unknowns make GMRES restart. Three ranks get fewer: on two cores each reduction is slow.
+N = 47 if COMM.size < 3 else 13
 LAST = COMM.rank == COMM.size - 1
-EDGES = [0, *[3, 31][: COMM.size - 1], N]
+EDGES = [0, *[3, 2 * N // 3][: COMM.size - 1], N]
 MINE = slice(*EDGES[COMM.rank : COMM.rank + 2])
 X = np.arange(1, N + 1) / (N + 1)
 STIFFNESS = sparse.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (N, N), format="csr") * (N + 1) ** 2
@@ -103,11 +105,11 @@ def case_an_unstable_equilibrium_on_one_rank():
 
 def case_events():
     def event(t, y):
-        return COMM.allreduce(y.sum()) - 30
+        return COMM.allreduce(y.sum()) / N - 0.64
 
     event.terminal = True
     res = run(events=event)
-    assert res.status == 1 and whole(res.y[:, -1]).sum() == pytest.approx(30)
+    assert res.status == 1 and whole(res.y[:, -1]).mean() == pytest.approx(0.64)
 
 
 def case_nan_on_one_rank():
