@@ -16,6 +16,7 @@ ODES = ["hires", "rober", "vdpol", "orego", "pollu", "medakzo"]
 
 @pytest.mark.parametrize("rtol", [1e-4, 1e-6, 1e-8, 1e-10])
 @pytest.mark.parametrize("name", ODES)
+@pytest.mark.long
 def test_end_values_and_dense_output(name, rtol):
     problem = PROBLEMS[name]
     res = published(problem, rtol)

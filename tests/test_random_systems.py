@@ -58,6 +58,7 @@ def draw_and_run(seed):
 
 
 @pytest.mark.parametrize("seed", range(120))
+@pytest.mark.long
 def test_right_or_failed_with_a_cause(seed):
     res, may_fail, error = draw_and_run(seed)
     assert error < 10

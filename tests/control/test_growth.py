@@ -20,6 +20,7 @@ def hopf(t, y, omega=1.0, bias=0.05):
 
 @pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-10])
 @pytest.mark.parametrize("omega, bias", [(1, 0.05), (1, 1e-4), (0.3, 0.01), (3, 0.05)])
+@pytest.mark.long
 def test_slow_passage_through_a_hopf_point(omega, bias, rtol, all_paths):
     if all_paths == "numpy" and rtol < 1e-6:
         pytest.skip("slow")
@@ -29,6 +30,7 @@ def test_slow_passage_through_a_hopf_point(omega, bias, rtol, all_paths):
 
 
 @pytest.mark.parametrize("kind", ["mass", "dae", "k", "complex", "padded", "large"])
+@pytest.mark.long
 def test_a_hopf_point_in_other_forms(kind):
     fun, y0, options = hopf, [0, 0], {}
     if kind == "mass":

@@ -56,6 +56,7 @@ def test_a_singular_guess_with_a_mass_that_is_not_diagonal():
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("decades", [9, 15, 60])
 @pytest.mark.parametrize("n", [8, 30, 150])
+@pytest.mark.long
 def test_rows_in_different_units(n, decades, seed):
     rng, eye, phase = np.random.default_rng(seed), np.eye(n), np.arange(n)
     matrix = np.eye(n, k=1) + np.roll(eye, 3, 0) - 3 * eye

@@ -235,6 +235,7 @@ def test_an_algebraic_jump_that_the_state_triggers(level, tol):
 @pytest.mark.parametrize("options", [TIGHT, {"fixed_step": 0.1, "r": 5}])
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("singular", [False, True])
+@pytest.mark.long
 def test_varying_mass(singular, form, options):
     def matrix(t, y):
         return np.array([[2 + y[1] ** 2, t], [0, 0] if singular else [y[0] - 1, 3 + np.sin(t)]])

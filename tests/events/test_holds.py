@@ -31,6 +31,7 @@ def reflected(free):
     "options", [{}, {"k": 1}, {"k": 2}, {"mass": [2.0, 1]}, {"jac": [[0, 0], [1, 0]]}]
 )
 @pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.long
 def test_held_and_let_go(sign, options, rtol):
     t, scale = np.linspace(0, 20, 200_001), options.get("mass", [1])[0]
     res = solved(

@@ -68,6 +68,7 @@ def test_other_circuits_and_phases(kind, volts, periods, ohms, phase):
     check(kind, volts, periods, (1e-3, 1e-4), ohms=ohms, phase=phase)
 
 
+@pytest.mark.long
 def test_a_jacobian_from_beyond_a_kink_leaves_no_step_unsolved():
     # On a mesh, Newton's method goes on to rounding.
     for volts in np.geomspace(20, 320, 12):
@@ -86,6 +87,7 @@ def test_watching_for_pulses_ends_after_a_long_quiet():
 
 @pytest.mark.parametrize("width", [1.0, 0.25, 0.1])
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7])
+@pytest.mark.long
 def test_daily_doses(width, rtol):
     res = solved(lambda t, y: (t % 24 < width) / width - y / 100, (0, 240), [0.0], rtol=rtol)
     ends = 24 * np.arange(10) + width

@@ -38,6 +38,7 @@ def both(fun, span, y0, **options):
 @pytest.mark.parametrize("direction", [-1, 0])
 @pytest.mark.parametrize("keeps", [0, 1])
 @pytest.mark.parametrize("options", [{}, TIGHT, {"r": 3, "k": 2}, {"fixed_step": 0.7, "r": 3}])
+@pytest.mark.long
 def test_a_ball(direction, keeps, options):
     bounce = Reset(lambda t, y: [keeps * y[0], -0.8 * y[1]], when=height, direction=direction)
     for _, [times] in both(fall, (0, bounces(31)[-1] - 1e-4), [5, 0], resets=[bounce], **options):

@@ -186,6 +186,7 @@ class TestForms:
         )
 
     @pytest.mark.parametrize("form", ["none", "matrix", "operators"])
+    @pytest.mark.long
     def test_algebraic_equations_from_an_inconsistent_start(self, form):
         matrix, _ = grid(10, 2)
         mass = sparse.diags((np.arange(100) >= 40).astype(float))
@@ -208,6 +209,7 @@ class TestForms:
     @pytest.mark.filterwarnings("ignore:invalid value encountered in sqrt")
     @pytest.mark.parametrize("name", ["hires", "vdpol", "pollu", "chemakzo"])
     @pytest.mark.parametrize("matrix_free", [False, True])
+    @pytest.mark.long
     def test_published_problems(self, name, matrix_free):
         problem = PROBLEMS[name]
         options = {"jac": None} if matrix_free else {}
@@ -296,6 +298,7 @@ POOR = {
 
 @pytest.mark.parametrize("poor", [None, *POOR])
 @pytest.mark.parametrize(("n", "form"), [(25, "none"), (25, "operator"), (70, "matrix")])
+@pytest.mark.long
 def test_ill_conditioned_and_badly_scaled_is_right_as_far_as_it_gets(poor, n, form, both_paths):
     if both_paths == "numpy" and n > 30 and poor:
         pytest.skip("the same GMRES serves both engines")

@@ -65,6 +65,7 @@ MASSES = {
 @pytest.mark.parametrize("k, direction, unit", [(0, 1, 1), (3, -1, 1), (2, 1, 1 + 0.01j)])
 @pytest.mark.parametrize("mass", MASSES)
 @pytest.mark.parametrize("jacobian", JACOBIANS)
+@pytest.mark.long
 def test_every_form_matches_the_matrix_exponential(jacobian, mass, k, direction, unit):
     n = 12
     matrix = direction * unit * banded(n, 2, 1)
@@ -220,6 +221,7 @@ def test_a_large_sparse_mass_is_never_dense(solver, name, k):
     assert_allclose(res.y[:, -1], mode * np.exp(-0.1 * rate / (1 - rate / (20 * 71**2))), atol=1e-4)
 
 
+@pytest.mark.long
 def test_workers_change_nothing_and_leave_nothing(monkeypatch):
     monkeypatch.setattr(choice, "MOST_ENTRIES", 0)  # or the kernel would need no threads
     problem, threads = brusselator_2d(32), threading.active_count()

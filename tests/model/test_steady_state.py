@@ -89,6 +89,7 @@ def test_the_basin_decides(start, end, rate, period):
 
 @any_way
 @pytest.mark.parametrize("rate", [1, 0.1])
+@pytest.mark.long
 def test_an_epidemic_whose_end_depends_on_the_way(rate, period):
     fun = lambda t, y: [-2 * rate * y[0] * y[1], rate * (2 * y[0] - 1) * y[1]]  # noqa: E731
     left = brentq(lambda s: np.log(s / 0.99) + 2 * (1 - s), 0.01, 0.5)

@@ -82,6 +82,7 @@ def test_one_solve_is_as_good_as_newton(r):
 @pytest.mark.parametrize("lib", [np, math], ids=["taylor", "sampling"])
 @pytest.mark.parametrize("correction", ["residuals", "jumps"])
 @pytest.mark.parametrize("r, k", [(3, 0), (3, 1), (4, 1), (4, 2), (3, 3)])
+@pytest.mark.long
 def test_each_step_gains_an_order_with_the_cascade(r, k, correction, lib):
     for steps in range(1, r - k + 2):
         observed = order(r, k, lib=lib, cascade=True, postprocess=steps, correction=correction)
@@ -129,6 +130,7 @@ def test_the_cascade_with_adaptive_steps_t_eval_events_and_stops(correction):
 @pytest.mark.parametrize("correction", ["residuals", "jumps"])
 @pytest.mark.parametrize("r, steps", [(3, 2), (3, 4), (5, 2), (5, 3), (5, 6), (8, 9)])
 @pytest.mark.parametrize("n", [3, 30, 300, 3000])
+@pytest.mark.long
 def test_a_stiff_heat_equation_gets_no_worse_result_in_silence(n, r, steps, correction):
     matrix, mode, rate = laplacian(n)
     fun = AffineRHS(matrix, lambda t: mode * (np.cos(t) + rate * np.sin(t)))

@@ -49,6 +49,7 @@ def test_nan_at_a_trial_state_costs_a_retry():
 
 @pytest.mark.parametrize("options", SCHEMES)
 @pytest.mark.parametrize("fun, pole", [(lambda t, y: y * y, 1), (lambda t, y: np.exp(y), 1 / np.e)])
+@pytest.mark.long
 def test_blow_up_fails_at_the_pole(fun, pole, options):
     with np.errstate(all="ignore"):
         res = solve(bounded(fun), (0, 2), [1.0], **TIGHT, **options)
@@ -103,6 +104,7 @@ def test_newton_errors_do_not_add_up_where_fun_is_not_holomorphic():
 
 @pytest.mark.parametrize("options", [{}, {"max_step": 0.05}, {"k": 2}, {"fixed_step": 0.02}])
 @pytest.mark.parametrize("strength, tol", [(1e6, 1e-3), (1e9, 1e-6), (1e12, 1e-6), (1e14, 1e-3)])
+@pytest.mark.long
 def test_stiffness_that_fades_in_a_mixed_direction(strength, tol, options):
     def exact(t):
         return np.array([np.sin(t), np.cos(3 * t) + np.exp(-((t - 3) ** 2) * 9)])
@@ -119,6 +121,7 @@ def test_stiffness_that_fades_in_a_mixed_direction(strength, tol, options):
 
 @pytest.mark.parametrize("parasitic", [1e-8, 0])
 @pytest.mark.parametrize("volts, capacity", [(50, 5.62e-4), (50, 1.3e-5), (325, 1e-4), (325, 1e-3)])
+@pytest.mark.long
 def test_a_rectifier_stays_below_its_source(volts, capacity, parasitic):
     def fun(t, y):
         diode = 1e-12 * np.expm1((y[0] - y[1]) / 0.026)

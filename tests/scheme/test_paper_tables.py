@@ -49,6 +49,7 @@ def check_row(number, steps, fun=EXAMPLE.fun, **options):
 
 @pytest.mark.usefixtures("both_paths")
 @pytest.mark.parametrize(("number", "steps"), ROWS_ABOVE_NOISE)
+@pytest.mark.long
 def test_row(number, steps):
     check_row(number, steps)
 

@@ -105,6 +105,7 @@ def errors(r, k, steps, **options):
 
 
 @pytest.mark.parametrize("r, k", LOW)
+@pytest.mark.long
 def test_orders(r, k):
     steps = {8: 16, 7: 16, 6: 32}.get(2 * r - k, 64 if r > 1 else 200)
     observed = np.log2(errors(r, k, steps) / errors(r, k, 2 * steps))
@@ -115,6 +116,7 @@ def test_orders(r, k):
 
 @pytest.mark.parametrize("r, k", [(1, 0), (2, 0), (2, 1), (3, 1), (3, 2), (4, 3), (2, 2), (3, 3)])
 @pytest.mark.parametrize("extra", [0, 4])
+@pytest.mark.long
 def test_orders_with_a_gauss_rule(r, k, extra):
     count = r + 1 - (k + 1) // 2 + extra
     observed = np.log2(errors(r, k, 48, quadrature=count) / errors(r, k, 96, quadrature=count))

@@ -28,6 +28,7 @@ def chain_exact(t, y0, p):
 @either
 @pytest.mark.parametrize("rtol", [1e-3, 1e-7])
 @pytest.mark.parametrize("p", [(1.0, 3.0), (1e6, 0.5), (1e-6, 1e4), (0.0, 2.0)])
+@pytest.mark.long
 def test_a_stiff_chain(p, rtol, jit):
     check(
         chain, chain_exact, np.r_[0, np.geomspace(1e-7, 5, 30)], [2.0, 0.0], p, rtol=rtol, jit=jit
@@ -125,6 +126,7 @@ TIMES = [0.0, 0.9, 1.2, 1.7, 4.0]
         ],
     ],
 )
+@pytest.mark.long
 def test_a_switch_whose_time_is_a_parameter(dose, tstops, jit):
     def fun(t, y, p):
         return dose(t, p) - p[2] * y

@@ -58,6 +58,7 @@ def plainly(fun, t, y):
 
 
 @pytest.mark.parametrize("first", range(0, 600, 50))
+@pytest.mark.long
 def test_a_recording_gives_what_python_does_or_leaves_it_to_python(first):
     grid, served = np.arange(-1.5, 2.1, 0.5), 0
     for seed in range(first, first + 50):

@@ -144,6 +144,7 @@ def test_no_symbol_gets_out():
     assert all(isinstance(t, float) and type(y) is np.float64 for t, y in log)
 
 
+@pytest.mark.long
 def test_too_many_paths():
     def fun(t, y):
         signs = [1.0 if math.sin(40 * (i + 1) ** 0.5 * t) > 0 else -1.0 for i in range(16)]
